@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PACKAGES := configs controller drivers estimator optimizer sim
+
+.PHONY: demo test interop lint types format benchmarks clean
+
+demo: $(VENV)/has-core
+	$(BIN)/arrayctl demo
+
+test: $(VENV)/has-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+interop: $(VENV)/has-dev $(VENV)/has-interop
+	$(BIN)/pytest -m interop tests/interop
+
+lint: $(VENV)/has-dev types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest -q tests/test_layers.py
+
+# mypy does not follow package-dir, so it is shown the folders under the name they install as.
+types: $(VENV)/has-dev
+	mkdir -p build/typecheck/arrayctl
+	for package in $(PACKAGES); do ln -sfn ../../../$$package build/typecheck/arrayctl/$$package; done
+	MYPYPATH=build/typecheck $(BIN)/mypy --strict -p arrayctl
+
+format: $(VENV)/has-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+benchmarks: $(VENV)/has-benchmarks
+	for script in benchmarks/*.py; do $(BIN)/python $$script || exit 1; done
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""The daemon, its client and the command line."""

@@ -1,0 +1,82 @@
+"""The command line. A command's module is imported only when that command is used."""
+
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from ..errors import exit_status, explain
+
+# Each command is the function of the same name in its module.
+_MODULES = {
+    "demo": "demo",
+    "optimize": "optimize",
+    "evaluate": "optimize",
+    "precompute": "precompute",
+    "cache": "cache",
+    "init": "init",
+    "check": "check",
+    "emulate": "emulate",
+    "serve": "serve",
+    "keygen": "serve",
+    "status": "watching",
+    "watch": "watching",
+    "history": "watching",
+    "select": "switching",
+    "apply": "switching",
+    "park": "switching",
+    "exclude": "switching",
+    "restore": "switching",
+    "release": "switching",
+    "capture": "capture",
+    "estimate": "estimate",
+    "calibrate": "calibrate",
+    "bench": "bench",
+    "reproduce": "reproduce",
+    "panel": "panel",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        command: click.Command = getattr(
+            import_module(f".{_MODULES[cmd_name]}", __name__), cmd_name
+        )
+        return command
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="arrayctl")
+def arrayctl() -> None:
+    """Choose which antennas of a linear array feed the receivers, and switch them.
+
+    Start with `arrayctl demo`. Elements and receivers count from 0.
+    """
+
+
+def main() -> NoReturn:
+    """Run a command, and turn every foreseeable fault into a message and an exit status."""
+    try:
+        status = arrayctl.main(prog_name="arrayctl", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = error.exit_code
+    except click.ClickException as error:
+        click.echo(f"error: {error.format_message()}", err=True)
+        status = error.exit_code
+    except click.Abort:
+        click.echo("interrupted", err=True)
+        status = 1
+    except Exception as error:
+        status = exit_status(error)
+        if status is None:
+            raise
+        for line in explain(error).splitlines():
+            click.echo(f"error: {line}", err=True)
+    sys.exit(status)

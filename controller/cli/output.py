@@ -1,0 +1,39 @@
+"""Printing for people, or one JSON value for programs."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import click
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON value and nothing else."
+)
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value, allow_nan=False))
+
+
+def print_fields(fields: Mapping[str, object]) -> None:
+    """Print aligned `name  value` lines, leaving out the values that are None."""
+    width = max(map(len, fields), default=0)
+    for name, value in fields.items():
+        if value is not None:
+            click.echo(f"{name:<{width}}  {value}")
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """Write 0, 1, 2, 3, 7 as `0-3,7`, which `IntegerList` reads back."""
+    runs: list[list[int]] = []
+    for number in sorted(numbers):
+        if runs and runs[-1][1] == number - 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ",".join(f"{low}-{high}" if high > low else str(low) for low, high in runs) or "none"

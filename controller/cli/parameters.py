@@ -1,0 +1,61 @@
+"""Kinds of command-line value that several commands take."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+MAX_LIST_LENGTH = 100_000
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+
+_SPAN = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9})(?::([1-9][0-9]{0,8}))?)?")
+
+
+def _items(text: str) -> list[str]:
+    return text.strip().strip("[]").replace(",", " ").split()
+
+
+class IntegerList(click.ParamType[list[int]]):
+    """`0,3,8-11` or `16-128:16`: whole numbers and inclusive ranges, with an optional step."""
+
+    name = "list"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[int]:
+        if not isinstance(value, str):
+            return list(value)
+        numbers: list[int] = []
+        for item in _items(value):
+            if not (match := _SPAN.fullmatch(item)):
+                self.fail(f"{item!r} is not a whole number or a range such as 8-11", param, ctx)
+            span = range(int(match[1]), int(match[2] or match[1]) + 1, int(match[3] or 1))
+            if not span:
+                self.fail(f"the range {item} runs backwards", param, ctx)
+            if len(numbers) + len(span) > MAX_LIST_LENGTH:
+                self.fail(f"a list holds at most {MAX_LIST_LENGTH} numbers", param, ctx)
+            numbers.extend(span)
+        return numbers
+
+
+class NumberList(click.ParamType[list[float]]):
+    """`0.1,0.25,1`: numbers between commas."""
+
+    name = "numbers"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[float]:
+        try:
+            return [float(item) for item in (_items(value) if isinstance(value, str) else value)]
+        except ValueError:
+            self.fail(f"{value!r} is not a list of numbers such as 0.1,0.25,1", param, ctx)
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set, so that defaults are stated once, where they are used."""
+    return {
+        name: value for name, value in options.items() if value is not None and value is not False
+    }

@@ -1,0 +1,1 @@
+"""Wiring, routing, links and switch families."""

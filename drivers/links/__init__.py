@@ -1,0 +1,1 @@
+"""Links move bytes; they know no commands."""

@@ -1,0 +1,1 @@
+"""The two-target bound, the solvers that minimise it, and their cache."""

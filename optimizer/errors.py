@@ -1,0 +1,13 @@
+"""Why a selection could not be given."""
+
+
+class Impossible(ValueError):
+    """It is proven that no selection meets the limits. The message names the one in the way."""
+
+
+class NotFound(Exception):
+    """No selection was found in the time allowed; one may still exist."""
+
+
+class CacheError(Exception):
+    """The cache cannot be read or written."""

@@ -1,0 +1,1 @@
+"""The simulated array, instrument emulators and the Monte Carlo bench."""

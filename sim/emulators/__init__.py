@@ -1,0 +1,1 @@
+"""Byte-level emulators of the switch families."""

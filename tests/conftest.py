@@ -1,0 +1,41 @@
+"""Every test gets its own cache and state, and fails if it leaves a thread or process behind."""
+
+import os
+import threading
+
+import psutil
+import pytest
+
+from tests.support import wait_until
+
+# Tests run side by side; a BLAS thread pool in each would only fight the others for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("ARRAYCTL_HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("ARRAYCTL_ENDPOINT", raising=False)
+    monkeypatch.delenv("ARRAYCTL_KEY", raising=False)
+    return tmp_path / "home"
+
+
+def _alive():
+    # pytest-timeout may own a timer thread, and multiprocessing keeps its tracker for good.
+    found = {each for each in threading.enumerate() if not isinstance(each, threading.Timer)}
+    for child in psutil.Process().children(recursive=True):
+        try:
+            command = " ".join(child.cmdline())
+        except psutil.Error:
+            continue
+        if command and "resource_tracker" not in command:
+            found.add(child)
+    return found
+
+
+@pytest.fixture(autouse=True)
+def nothing_left_behind():
+    """Unclosed sockets and files fail too, through ResourceWarning."""
+    before = _alive()
+    yield
+    wait_until(lambda: _alive() <= before, 10, lambda: f"left behind: {_alive() - before}")
