@@ -1,0 +1,38 @@
+"""The paper's data model, X = A S^T + E."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .scene import Scene
+
+Complex = NDArray[np.complex128]
+
+
+def steering(positions: ArrayLike, angles_deg: ArrayLike, spacing_wavelengths: float) -> Complex:
+    """A: the response of each element (rows) to each source (columns)."""
+    phases = 2 * np.pi * spacing_wavelengths * np.sin(np.radians(angles_deg))
+    return np.asarray(np.exp(1j * np.outer(positions, phases)), dtype=np.complex128)
+
+
+def receive(response: Complex, scene: Scene, snapshots: int, rng: np.random.Generator) -> Complex:
+    """X, for channels (rows) with this response to the scene's sources (columns).
+
+    Signals and noise are circular Gaussian and white in time. The noise is the receivers', so a
+    path's gain does not scale it.
+    """
+    channels, sources = response.shape
+    signals = _gaussian(rng, sources, snapshots)
+    if scene.correlation:
+        shared = _gaussian(rng, 1, snapshots)
+        signals = np.sqrt(1 - scene.correlation) * signals + np.sqrt(scene.correlation) * shared
+    if scene.powers_db is not None:
+        response = response * 10 ** (np.array(scene.powers_db) / 20)
+    samples = _gaussian(rng, channels, snapshots)
+    samples *= 10 ** (-scene.snr_db / 20)
+    samples += response @ signals
+    return samples
+
+
+def _gaussian(rng: np.random.Generator, rows: int, columns: int) -> Complex:
+    """Circular Gaussian values of unit power."""
+    return rng.normal(scale=np.sqrt(0.5), size=(rows, 2 * columns)).view(np.complex128)

@@ -1,0 +1,133 @@
+"""The simulated array, checked against the covariance that its model must have."""
+
+import numpy as np
+import pytest
+
+from arrayctl.sim.array import SimulatedArray
+from arrayctl.sim.scene import Scene
+
+STRAIGHT = {(0, 0), (1, 1), (2, 2), (3, 3)}
+
+
+def array(paths=STRAIGHT, wired=None, positions=range(8), spacing=0.5, **scene):
+    return SimulatedArray(Scene(**scene), positions, spacing, 4, lambda: paths, wired)
+
+
+def covariance(source, snapshots=100_000):
+    data = source.capture(snapshots).data
+    return data @ data.conj().T / snapshots
+
+
+def plane_wave(positions, angle_deg, spacing=0.5):
+    return np.exp(2j * np.pi * spacing * np.array(positions) * np.sin(np.radians(angle_deg)))
+
+
+def relative_gains(source):
+    """Of a noiseless source at broadside, relative to receiver 0."""
+    column = source.capture(1).data[:, 0]
+    return column / column[0]
+
+
+def test_the_default_is_two_uncorrelated_unit_sources_in_white_noise():
+    a = np.stack([plane_wave(range(4), -20), plane_wave(range(4), 35)], axis=1)
+    found = covariance(array(angles_deg=[-20, 35], snr_db=3))
+    assert found == pytest.approx(a @ a.conj().T + 10**-0.3 * np.eye(4), abs=0.03)
+
+
+def test_samples_are_circular_and_white_in_time():
+    data = array(snr_db=0).capture(100_000).data[0]
+    assert abs(np.mean(data * data)) < 0.05
+    assert abs(np.mean(data[1:] * data[:-1].conj())) < 0.05
+
+
+def test_the_default_sources_share_one_beam_of_the_default_array():
+    first, second = Scene().angles_deg
+    assert 0 < second - first < np.degrees(1.772 / 64)
+
+
+def test_phase_advances_toward_higher_positions_for_a_positive_angle():
+    source = array(positions=[0, 1, 2.5, 7], spacing=0.25, angles_deg=[30], snr_db=200)
+    assert relative_gains(source) == pytest.approx(np.exp(1j * np.pi / 4 * np.r_[0, 1, 2.5, 7]))
+
+
+def test_samples_follow_the_contacts_from_one_capture_to_the_next():
+    paths = {(0, 0), (1, 1)}
+    source = array(paths, angles_deg=[30], snr_db=200)
+    assert relative_gains(source) == pytest.approx([1, 1j, 0, 0], abs=1e-6)
+    paths.remove((1, 1))
+    paths |= {(2, 3), (4, 2), (5, 2)}
+    assert relative_gains(source) == pytest.approx([1, 0, 1 + 1j, -1], abs=1e-6)
+
+
+def test_unequal_and_correlated_sources_have_the_stated_covariance():
+    a = np.stack([plane_wave(range(4), -20), plane_wave(range(4), 35)], axis=1)
+    sources = np.array([[1, 0.8 * 0.5], [0.8 * 0.5, 0.25]])
+    source = array(angles_deg=[-20, 35], powers_db=[0, -6.0206], correlation=0.8, snr_db=100)
+    assert covariance(source) == pytest.approx(a @ sources @ a.conj().T, abs=0.03)
+
+
+def test_a_seed_repeats_its_samples_and_captures_differ_from_each_other():
+    source = array(seed=5)
+    first = source.capture(10).data
+    assert np.array_equal(first, array(seed=5).capture(10).data)
+    assert not np.array_equal(first, array(seed=6).capture(10).data)
+    source.change(snr_db=20)
+    assert not np.array_equal(first, source.capture(10).data)
+    source.change(seed=5)
+    assert np.array_equal(first, source.capture(10).data)
+
+
+def test_path_errors_have_the_stated_spread():
+    scene = Scene(angles_deg=[0], snr_db=200, gain_error_db=2, phase_error_deg=10)
+    paths = {(each, each) for each in range(500)}
+    gains = relative_gains(SimulatedArray(scene, range(500), 0.5, 500, lambda: paths))
+    assert np.std(20 * np.log10(abs(gains))) == pytest.approx(2, rel=0.1)
+    assert np.std(np.angle(gains, deg=True)) == pytest.approx(10, rel=0.1)
+
+
+def test_path_errors_stay_when_the_sources_and_the_seed_change():
+    source = array(angles_deg=[0], snr_db=200, gain_error_db=2, phase_error_deg=30)
+    errors, run = relative_gains(source), source.capture(1).receiver_run
+    source.scene = source.scene.model_copy(update={"angles_deg": (25.0,), "seed": 9})
+    assert relative_gains(source) == pytest.approx(errors * plane_wave(range(4), 25))
+    assert source.capture(1).receiver_run == run
+
+
+def test_an_element_has_another_error_on_another_receiver():
+    source = array({(0, 0), (0, 1)}, angles_deg=[0], snr_db=200, phase_error_deg=30)
+    assert abs(relative_gains(source)[1] - 1) > 0.01
+
+
+def test_only_wired_paths_leak_and_at_the_stated_level():
+    source = array({(0, 0)}, {(0, 0), (5, 1)}, angles_deg=[0], snr_db=200, leakage_db=-40)
+    assert abs(relative_gains(source)) == pytest.approx([1, 0.01, 0, 0], abs=1e-6)
+
+
+def test_dead_elements_and_paths_leave_only_noise():
+    source = array(angles_deg=[0], snr_db=10, dead_elements=[1], dead_paths=[[2, 2], [3, 0]])
+    assert covariance(source).diagonal().real == pytest.approx([1.1, 0.1, 0.1, 1.1], rel=0.03)
+
+
+def test_no_sources_leave_only_noise():
+    assert covariance(array(angles_deg=[], snr_db=0)) == pytest.approx(np.eye(4), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"angles_deg": [91]}, "less than or equal to 90"),
+        ({"snr_db": float("nan")}, "finite"),
+        ({"snr_db": "20"}, "valid number"),
+        ({"snapshots": True}, "valid integer"),
+        ({"powers_db": [0]}, "one power for each source"),
+        ({"leakage_db": 40}, "less than or equal to 0"),
+        ({"dead_elements": [8]}, "element 8 does not exist; this array has elements 0 to 7"),
+        ({"dead_paths": [[0, 4]]}, "receiver 4 does not exist"),
+        ({"angle_deg": 3}, "angle_deg"),
+    ],
+)
+def test_a_bad_change_is_refused_and_changes_nothing(changes, cause):
+    source = array()
+    with pytest.raises(ValueError, match=cause):
+        source.change(**changes)
+    assert source.scene == Scene()
