@@ -1,0 +1,124 @@
+"""The two-target Cramér-Rao bound.
+
+For elements at positions x (in units of the spacing) and two sources whose phase per element
+differs by delta, let e = exp(j x delta). The *information* J is what is left of x after a
+least-squares fit of a + b e, and each source's bound is CRB = sigma^2 / (2 T J), in rad^2 of
+phase. The *spread* of e about its mean is the paper's M - |z|^2 / M; where it vanishes, the two
+sources alias and J is 0.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .scan import Complexes, Floats, least, rotations
+
+ALIASED = 1e-12
+"""Two sources alias when the spread, per element, is below this."""
+
+_BLOCK = 1 << 18
+
+
+def information(positions: ArrayLike, deltas: ArrayLike) -> Floats:
+    """J of the elements at these positions, for each delta."""
+    x = np.asarray(positions, dtype=float)
+    phases = np.asarray(deltas, dtype=float)
+    flat = phases.ravel()
+    found = np.zeros(flat.shape)
+    if len(x) >= 3:
+        x = x - x.sum() / len(x)
+        block = max(1, _BLOCK // len(x))
+        for start in range(0, len(flat), block):
+            found[start : start + block] = _fit(x, flat[start : start + block])[0]
+    return found.reshape(phases.shape)
+
+
+def least_on_grid(positions: Floats, deltas: Floats, even: bool) -> tuple[float, float]:
+    """The smallest J among the deltas, and its delta. `even` deltas allow a quicker sum."""
+    if even and len(positions) >= 3 and len(deltas) > 16:
+        side = math.isqrt(len(deltas)) + 1
+        offsets = np.arange(side) * ((deltas[-1] - deltas[0]) / (len(deltas) - 1))
+        centred = positions - positions.sum() / len(positions)
+        values = _sample(centred, deltas[::side], offsets)[0].ravel()[: len(deltas)]
+    else:
+        values = information(positions, deltas)
+    worst = int(values.argmin())
+    return float(values[worst]), float(deltas[worst])
+
+
+def least_on_interval(positions: Floats, low: float, high: float) -> tuple[float, float]:
+    """The smallest J for any delta from `low` to `high`, and that delta. Positions ascend."""
+    if len(positions) < 3:
+        return 0.0, low
+    if period := alias_period(positions, high):
+        alias = period * math.ceil(low / period - 1e-12)
+        if alias <= high * (1 + 1e-12):
+            return 0.0, min(max(alias, low), high)
+    x = positions - positions.sum() / len(positions)
+    size = np.abs(x)
+    # spread * (J - t) = (sum x^2 - t) (M - |z|^2 / M) - |y|^2, differentiated twice termwise.
+    curvature = 2 * float((x @ x) ** 2 + size.sum() * (size @ (x * x)))
+    return least(lambda *at: _sample(x, *at), low, high, x[-1] - x[0], curvature)
+
+
+def alias_period(positions: Floats, up_to: float) -> float | None:
+    """The smallest delta, if any is within `up_to`, at which all these elements are in phase."""
+    offsets = positions - positions[0]
+    step = 2 * math.pi / float((offsets[1:] - offsets[:-1]).min())
+    for multiple in range(1, int(up_to / step * (1 + 1e-12)) + 1):
+        turns = offsets * (multiple * step / (2 * math.pi))
+        if np.abs(turns - turns.round()).max() < 1e-9:
+            return multiple * step
+    return None
+
+
+def crb(value: float) -> float:
+    """The bound for an information, on the paper's scale: sigma^2 / (2 T) = 1."""
+    return 1 / value if value > 0 else math.inf
+
+
+def bound_deg(
+    worst_crb: float,
+    *,
+    snr_db: float,
+    snapshots: int,
+    spacing_wavelengths: float,
+    angle_deg: float = 0.0,
+) -> float:
+    """A bound on the paper's scale as an RMS error in degrees, for a source at `angle_deg`."""
+    phase = math.sqrt(worst_crb * 10 ** (-snr_db / 10) / (2 * snapshots))
+    slope = 2 * math.pi * spacing_wavelengths * math.cos(math.radians(angle_deg))
+    return math.degrees(phase / slope)
+
+
+def _fit(x: Floats, deltas: Floats) -> tuple[Floats, Floats]:
+    """J and the spread for centred positions, from the residual itself, which cancels nothing."""
+    e = rotations(deltas, x)
+    e -= e.sum(axis=1, keepdims=True) / len(x)
+    spread = _squares(e)
+    distinct = spread > ALIASED * len(x)
+    slope = (e @ x).conj() / np.where(distinct, spread, 1.0)
+    return _squares(x - slope[:, None] * e) * distinct, spread
+
+
+def _squares(rows: Complexes) -> Floats:
+    parts = rows.view(np.float64)
+    squares: Floats = np.einsum("ij,ij->i", parts, parts)
+    return squares
+
+
+def _sample(x: Floats, starts: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+    """J and the spread at every start plus every offset, by the paper's sums z and y."""
+    coarse, fine = rotations(starts, x), rotations(x, offsets)
+    count, variance = len(x), float(x @ x)
+    spread = count - np.abs(coarse @ fine) ** 2 / count
+    values = variance - np.abs((coarse * x) @ fine) ** 2 / np.maximum(spread, ALIASED)
+    cancelled = (values * spread < 1e-5 * variance * count) | (spread < 1e-5 * count)
+    if cancelled.any():
+        rows, columns = np.nonzero(cancelled)
+        block = max(1, _BLOCK // count)
+        for start in range(0, len(rows), block):
+            at = rows[start : start + block], columns[start : start + block]
+            values[at], spread[at] = _fit(x, starts[at[0]] + offsets[at[1]])
+    return values, spread

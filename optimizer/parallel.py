@@ -1,0 +1,103 @@
+"""Running one function over many items, on this machine's cores or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CONNECT_TIMEOUT_S = 10
+_MAX_WORKERS = 61  # Windows cannot wait on more
+
+
+def run_all(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Generator[tuple[Item, Result], None, None]:
+    """Yield each item with its result, as they finish. The function must be importable.
+
+    `jobs` is the number of processes (default: one for each core); with one, the work is done in
+    this process. `scheduler` is the address of a Dask cluster to use instead. An exception in the
+    function is raised here. That, or closing the generator, abandons the work that is left.
+    """
+    if jobs is not None and jobs < 1:
+        raise ValueError(f"jobs is {jobs}; give 1 or more")
+    work = list(items)
+    workers = min(jobs or _cores(), len(work), _MAX_WORKERS)
+    if scheduler is not None and work:
+        return _on_cluster(function, work, scheduler)
+    if workers > 1:
+        return _on_cores(function, work, workers)
+    return ((item, function(item)) for item in work)
+
+
+def _cores() -> int:
+    allowed = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
+
+
+def _on_cores(
+    function: Callable[[Item], Result], work: list[Item], workers: int
+) -> Generator[tuple[Item, Result], None, None]:
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, initializer=_prepare, initargs=(lifeline,))
+    try:
+        pending = {pool.submit(function, item): item for item in work}
+        for future in as_completed(pending):
+            yield pending.pop(future), future.result()
+        pool.shutdown()
+    except BrokenProcessPool as error:
+        raise ChildProcessError(
+            "a worker process died; if memory ran out, try again with fewer jobs"
+        ) from error
+    finally:
+        held.close()
+        pool.shutdown()
+        lifeline.close()
+
+
+def _prepare(lifeline: Any) -> None:
+    """Make a worker use one core, leave Ctrl-C to its parent, and end when the parent lets go."""
+    from threadpoolctl import threadpool_limits
+
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[name] = "1"
+    threadpool_limits(1)
+
+
+def _on_cluster(
+    function: Callable[[Item], Result], work: list[Item], scheduler: str
+) -> Generator[tuple[Item, Result], None, None]:
+    import distributed
+
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except OSError as error:
+        raise ConnectionError(
+            f"no Dask scheduler answers at {scheduler}; check the address and that it is running"
+        ) from error
+    with client:
+        pending = dict(zip(client.map(function, work, pure=False), work, strict=True))
+        try:
+            for future in distributed.as_completed(list(pending), loop=client.loop):
+                yield pending.pop(future), future.result()
+        except (distributed.KilledWorker, distributed.CancelledError) as error:
+            raise ConnectionError(f"the Dask cluster at {scheduler} lost work: {error}") from error
