@@ -11,7 +11,7 @@ Complex = NDArray[np.complex128]
 def steering(positions: ArrayLike, angles_deg: ArrayLike, spacing_wavelengths: float) -> Complex:
     """A: the response of each element (rows) to each source (columns)."""
     phases = 2 * np.pi * spacing_wavelengths * np.sin(np.radians(angles_deg))
-    return np.asarray(np.exp(1j * np.outer(positions, phases)), dtype=np.complex128)
+    return np.asarray(np.exp(1j * np.outer(np.asarray(positions), phases)), dtype=np.complex128)
 
 
 def receive(response: Complex, scene: Scene, snapshots: int, rng: np.random.Generator) -> Complex:
