@@ -1,1 +1,59 @@
-"""One module for each family of switches."""
+"""The switch families, found by the name that `driver` gives in the config."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ..interface import Family
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
+
+__all__ = ["family", "family_names"]
+
+ENTRY_POINT_GROUP = "arrayctl.families"
+
+_BUILT_IN = {
+    "keysight-mux": ("keysight_mux", "KeysightMux"),
+    "keysight-matrix": ("keysight_matrix", "KeysightMatrix"),
+    "keysight-coil": ("keysight_coil", "KeysightCoil"),
+    "keithley-tsp": ("keithley_tsp", "KeithleyTsp"),
+    "keithley-s46": ("keithley_s46", "KeithleyS46"),
+    "minicircuits": ("minicircuits", "MiniCircuits"),
+    "rs-osp": ("rs_osp", "RsOsp"),
+    "numato": ("numato", "Numato"),
+    "firmata": ("firmata", "Firmata"),
+    "template": ("template", "Template"),
+}
+
+
+def family_names() -> list[str]:
+    """The built-in families, then those of other installed packages."""
+    return [*_BUILT_IN, *sorted(_installed().names - _BUILT_IN.keys())]
+
+
+def family(name: str) -> type[Family]:
+    """The class of a family's settings. No package can replace a built-in one."""
+    if name in _BUILT_IN:
+        module, attribute = _BUILT_IN[name]
+        built_in: type[Family] = getattr(import_module(f".{module}", __name__), attribute)
+        return built_in
+    offers = sorted({entry.value: entry for entry in _installed().select(name=name)}.items())
+    if not offers:
+        raise ValueError(f"there is no driver {name!r}; choose from {', '.join(family_names())}")
+    if len(offers) > 1:
+        sources = " and ".join(source for source, _ in offers)
+        raise ValueError(f"driver {name} is offered by both {sources}; uninstall one of them")
+    source, entry = offers[0]
+    try:
+        found = entry.load()
+    except Exception as error:
+        raise ValueError(f"driver {name} cannot be loaded from {source}: {error!r}") from error
+    if not (isinstance(found, type) and issubclass(found, Family)):
+        raise ValueError(f"driver {name}: {source} is not a subclass of arrayctl.drivers.Family")
+    return found
+
+
+def _installed() -> "EntryPoints":
+    from importlib.metadata import entry_points
+
+    return entry_points(group=ENTRY_POINT_GROUP)

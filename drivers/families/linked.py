@@ -1,0 +1,186 @@
+"""What all families behind a link share: their common keys, and the frame of a driver."""
+
+import re
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+from pydantic import Field
+
+from ..errors import DeviceError, LinkError
+from ..interface import Changes, Family, Reading, Switch, Trace, Verification
+from ..links import LinkSettings
+from ..links.link import printable
+
+LOCAL_ADDRESS = "TCPIP0::127.0.0.1::5025::SOCKET"
+
+
+class LinkedFamily(Family, LinkSettings):
+    """A family whose instruments are reached over VISA or a serial port."""
+
+    settle_s: float = Field(default=0.0, ge=0, le=60, strict=True)
+    identity: str | None = Field(default=None, min_length=1)
+
+
+Settings = TypeVar("Settings", bound=LinkedFamily)
+
+
+def starter_settings(driver: str, real_address: str, rest: str = "") -> str:
+    """The body of a starter's device table."""
+    return (
+        f'driver = "{driver}"\n'
+        "# This address is where `arrayctl emulate --config` will serve. A real one looks like\n"
+        f"# {real_address}\n"
+        f'address = "{LOCAL_ADDRESS}"\n'
+        "timeout_s = 2.0\n"
+        f"{rest}"
+    )
+
+
+def require_hop(what: str, index: int, switches: int, throws: int, most_throws: int) -> None:
+    """Refuse a regular wiring that is larger than the instrument."""
+    if index >= switches or throws > most_throws:
+        raise ValueError(
+            f"{what} holds at most {switches} switches of {most_throws} throws, and this wiring "
+            f"needs at least {index + 1} of {throws}; add a device or give a wiring table"
+        )
+
+
+class LinkedDriver(ABC, Generic[Settings]):
+    """A `SwitchDriver` over a link. Subclasses supply the protocol."""
+
+    command_end = b"\n"
+    reply_end = b"\n"
+
+    def __init__(
+        self, name: str, settings: Settings, switches: Sequence[Switch], trace: Trace | None = None
+    ) -> None:
+        self.settings = settings
+        self.switches = {switch.name: switch for switch in switches}
+        self.link = settings.link(name, self.reply_end, trace)
+        self._commanded: dict[str, tuple[str, ...] | None] = dict.fromkeys(self.switches)
+
+    @property
+    def verified(self) -> Verification:
+        return "register"
+
+    @abstractmethod
+    def can_open(self, switch: str) -> bool: ...
+
+    @abstractmethod
+    def identify(self) -> str:
+        """Get in step with the instrument, past any stale replies, and return its identity."""
+
+    @abstractmethod
+    def prepare(self, identity: str) -> None:
+        """Refuse an instrument that cannot hold the wiring, and make it ready. Moves nothing."""
+
+    @abstractmethod
+    def plan(self, before: Reading, changes: Changes) -> list[str]:
+        """The commands that make these changes. No I/O."""
+
+    @abstractmethod
+    def move(self, changes: Changes) -> None:
+        """Make these changes, which are known to be within the wiring, and wait for the end."""
+
+    @abstractmethod
+    def read(self) -> Reading:
+        """Ask where every switch stands. Not called if `verified` is "none"."""
+
+    def connect(self) -> str:
+        self._commanded = dict.fromkeys(self.switches)
+        try:
+            self.link.open()
+            identity = self.identify()
+            expected = self.settings.identity
+            if expected and expected.casefold() not in identity.casefold():
+                raise self.fault(f"this is {identity}, but the config's identity is {expected}")
+            self.prepare(identity)
+        except BaseException:
+            self.link.close()
+            raise
+        return identity
+
+    def commands(self, before: Reading, changes: Changes) -> list[str]:
+        self._check(changes)
+        changes = still_needed(before, changes)
+        return self.plan(before, changes) if changes else []
+
+    def set_positions(self, changes: Changes) -> None:
+        self._check(changes)
+        if self.verified == "none":
+            changes = still_needed(self._commanded, changes)
+        if not changes:
+            return
+        self._commanded.update(dict.fromkeys(changes))
+        self.move(changes)
+        if self.settings.settle_s:
+            time.sleep(self.settings.settle_s)
+        self._commanded.update({name: closed(position) for name, position in changes.items()})
+
+    def read_positions(self) -> Reading:
+        if self.verified != "none":
+            return self.read()
+        if not self.link.is_open:
+            raise self.link.fail("not connected")
+        self.ping()
+        return dict(self._commanded)
+
+    def ping(self) -> None:  # noqa: B027
+        """With no read-back, fail if the instrument has gone, so that memory is not trusted."""
+
+    def close(self) -> None:
+        self.link.close()
+
+    def send(self, command: str) -> None:
+        self.link.write(command.encode("ascii") + self.command_end)
+
+    def line(self, deadline: float | None = None) -> str:
+        """The next reply as text. Bytes outside ASCII become escapes, and so match nothing."""
+        return printable(self.link.read(deadline).strip().replace(b"\t", b" "))
+
+    def ask(self, question: str, form: re.Pattern[str], extra_s: float = 0.0) -> re.Match[str]:
+        """Send a question whose one-line reply must have this form."""
+        self.send(question)
+        reply = self.line(self.link.deadline(extra_s))
+        if match := form.fullmatch(reply):
+            return match
+        raise self.garbled(question, reply)
+
+    def skip_to(self, form: re.Pattern[str]) -> list[str]:
+        """Read lines up to and including one of this form, all within one timeout."""
+        deadline = self.link.deadline()
+        lines: list[str] = []
+        skipped = b""
+        while (reply := self.link.poll(deadline)) is not None:
+            lines = [*lines[-100:], printable(reply.strip())]
+            if form.fullmatch(lines[-1]):
+                return lines
+            skipped = reply.strip() or skipped
+        raise self.link.silent(skipped)
+
+    def fault(self, cause: str) -> DeviceError:
+        return DeviceError(f"{self.link.label}: {cause}")
+
+    def garbled(self, question: str, reply: str) -> LinkError:
+        """A reply of the wrong form may belong to another question, so the link is given up."""
+        return self.link.fail(f"{question[:60]} was answered with '{reply[:60]}'")
+
+    def _check(self, changes: Changes) -> None:
+        for name, position in changes.items():
+            if name not in self.switches:
+                raise ValueError(f"{self.link.label}: the wiring has no switch {name!r}")
+            if position is None and not self.can_open(name):
+                raise ValueError(f"{self.link.label}: {name} has no off state")
+            if position is not None and position not in self.switches[name].positions:
+                raise ValueError(f"{self.link.label}: {name} has no wired position {position!r}")
+
+
+def closed(position: str | None) -> tuple[str, ...]:
+    """How a switch reads when it is in this position."""
+    return () if position is None else (position,)
+
+
+def still_needed(before: Reading, changes: Changes) -> Changes:
+    return {name: to for name, to in changes.items() if before.get(name) != closed(to)}

@@ -1,0 +1,101 @@
+"""IEEE 488.2 and SCPI: identity, completion, the error queue and channel lists."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from ..errors import LinkError
+from ..links.address import is_serial
+from .linked import LinkedDriver, Settings
+
+_IDENTITY = re.compile(r"[^,;]*[A-Za-z][^,;]*,[^,]*,[^,]*,.*")
+_DONE = re.compile(r"\+?1")
+_ERROR = re.compile(r"([+-]?[0-9]{1,6}) *(,.*)?")
+_DONE_AND_ERROR = re.compile(r"\+?1(?: *; *([+-]?[0-9]{1,6} *(?:,.*)?))?")
+_FLAGS = re.compile(r"[01](?:,[01])*")
+_LOOSE_FLAGS = re.compile(r"\+?[01](?: *, *\+?[01])*")
+_MOST_ERRORS = 25
+
+
+def channel_list(channels: Sequence[str]) -> str:
+    return f"(@{','.join(channels)})"
+
+
+def model_of(identity: str) -> str:
+    return identity.split(",")[1].strip().upper()
+
+
+def completed(command: str) -> str:
+    """One line that runs a command, waits for it, and fetches the first error."""
+    return f"{command};*OPC?;:SYST:ERR?"
+
+
+def identify(driver: LinkedDriver[Settings]) -> str:
+    """Ask two questions with unlike answers, so that no stale reply can pass for both."""
+    if is_serial(driver.settings.address):
+        driver.send("")  # Ends whatever another program left on the line.
+    driver.send("*IDN?")
+    lines = driver.skip_to(_IDENTITY)
+    driver.send("*OPC?")
+    lines += driver.skip_to(_DONE)
+    last = [line for line in lines if _IDENTITY.fullmatch(line)][-1]
+    return ",".join(field.strip() for field in last.split(","))
+
+
+class ScpiDriver(LinkedDriver[Settings]):
+    def identify(self) -> str:
+        return identify(self)
+
+    def require_model(self, identity: str, models: str, wanted: str) -> None:
+        """Refuse any model that the pattern does not match, then drop the errors of others."""
+        if not re.fullmatch(models, model_of(identity)):
+            raise self.fault(f"this is {identity}, not {wanted}; check the address and driver")
+        self.send("*CLS")
+
+    def batches(self, items: Sequence[str]) -> Iterator[Sequence[str]]:
+        # No manual gives a limit for LAN; a 34970A's serial buffer holds about 128 characters.
+        size = 16 if is_serial(self.settings.address) else 64
+        return (items[start : start + size] for start in range(0, len(items), size))
+
+    def run(self, line: str, extra_s: float = 0.0) -> None:
+        """Send a `completed` line, and raise if the instrument queued any error."""
+        first = self.ask(line, _DONE_AND_ERROR, extra_s)[1] or self.line()
+        if errors := self._errors(first):
+            raise self.fault(f"{line.partition(';')[0][:80]} failed: {errors}")
+
+    def flags(self, query: str, items: Sequence[str]) -> set[str]:
+        """The items for which a query that takes a channel list answers 1."""
+        raised: set[str] = set()
+        for batch in self.batches(items):
+            question = f"{query} {channel_list(batch)}"
+            self.send(question)
+            reply = self.line()
+            if not _FLAGS.fullmatch(reply) and _LOOSE_FLAGS.fullmatch(reply):
+                reply = reply.replace("+", "").replace(" ", "")
+            if len(reply) != 2 * len(batch) - 1 or not _FLAGS.fullmatch(reply):
+                raise self.garbled(question, reply)
+            raised.update(item for item, flag in zip(batch, reply[::2], strict=True) if flag == "1")
+        return raised
+
+    def probe(self, query: str, items: Sequence[str]) -> set[str]:
+        """Like `flags`, for a first try: a bad query gets no reply, only an entry in the queue."""
+        try:
+            return self.flags(query, items)
+        except LinkError:
+            self.link.open()
+            self.identify()
+            if errors := self._errors(self.ask("SYST:ERR?", _ERROR)[0]):
+                cause = f"{query} is refused for the wired channels: {errors}"
+                raise self.fault(f"{cause}; check the wiring against the modules") from None
+            raise
+
+    def _errors(self, entry: str) -> str:
+        """Empty the queue, whose first entry is given. Any code but 0 is a failure."""
+        entries: list[str] = []
+        while len(entries) < _MOST_ERRORS:
+            if not (match := _ERROR.fullmatch(entry)):
+                raise self.garbled("SYST:ERR?", entry)
+            if int(match[1]) == 0:
+                break
+            entries.append(entry[:100])
+            entry = self.ask("SYST:ERR?", _ERROR)[0]
+        return "; ".join(list(dict.fromkeys(entries))[:3])

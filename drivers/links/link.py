@@ -1,0 +1,130 @@
+"""Framing, deadlines, the byte trace and the handling of faults, common to every link."""
+
+import time
+from abc import ABC, abstractmethod
+
+from ..errors import LinkError
+from ..interface import Trace
+
+MAX_REPLY_BYTES = 65_536
+
+
+def printable(data: bytes, limit: int | None = None) -> str:
+    """Bytes as one line of ASCII, with escapes for everything else."""
+    text = data[:limit].decode("latin-1").encode("unicode_escape").decode("ascii")
+    return text if limit is None or len(data) <= limit else f"{text}..."
+
+
+class Link(ABC):
+    """A byte stream to one instrument, whose replies all end in one terminator byte.
+
+    Every fault closes the link, and nothing but `open` opens it. So a reply that missed its
+    deadline cannot be read as the answer to a later question: on a socket it dies with the
+    connection, and elsewhere it meets the driver's identity exchange, which skips it.
+    """
+
+    faults: tuple[type[Exception], ...] = (OSError,)
+    """What the underlying library raises when the peer fails."""
+
+    def __init__(
+        self, name: str, address: str, timeout_s: float, terminator: bytes, trace: Trace | None
+    ) -> None:
+        self.label = f"{name} ({address})"
+        self.timeout_s = timeout_s
+        self.terminator = terminator
+        self.is_open = False
+        self._name = name
+        self._trace = trace
+        self._unread = b""
+        self._last_sent = b""
+
+    def open(self) -> None:
+        """Open the link afresh. The old handle goes first, so a replugged port keeps its name."""
+        self.close()
+        self.is_open = True
+        try:
+            self._open()
+        except self.faults as error:
+            raise self.fail(f"cannot connect: {self._explain(error)}") from error
+
+    def close(self) -> None:
+        self._shut(healthy=True)
+
+    def fail(self, cause: str) -> LinkError:
+        """Close the link, and return the error to raise."""
+        self._shut(healthy=False)
+        return LinkError(f"{self.label}: {cause}")
+
+    def write(self, data: bytes) -> None:
+        """Send bytes. Success proves nothing about the peer; only a reply does."""
+        self._require_open()
+        if self._trace:
+            self._trace(f"{self._name} > {printable(data)}")
+        self._last_sent = data
+        try:
+            self._send(data)
+        except self.faults as error:
+            raise self.fail(f"cannot send: {self._explain(error)}") from error
+
+    def deadline(self, extra_s: float = 0.0) -> float:
+        return time.monotonic() + self.timeout_s + extra_s
+
+    def read(self, deadline: float | None = None) -> bytes:
+        """The next reply, without its terminator. The deadline is on `time.monotonic`."""
+        reply = self.poll(deadline or self.deadline())
+        if reply is None:
+            raise self.silent()
+        return reply
+
+    def poll(self, deadline: float) -> bytes | None:
+        """Like `read`, but silence gives None and leaves the link open."""
+        self._require_open()
+        while (end := self._unread.find(self.terminator, 0, MAX_REPLY_BYTES)) < 0:
+            if len(self._unread) >= MAX_REPLY_BYTES:
+                raise self.fail(f"a reply runs past the limit of {MAX_REPLY_BYTES} bytes")
+            left_s = deadline - time.monotonic()
+            if left_s <= 0:
+                return None
+            try:
+                data = self._receive(left_s)
+            except self.faults as error:
+                raise self.fail(f"the link broke: {self._explain(error)}") from error
+            if data and self._trace:
+                self._trace(f"{self._name} < {printable(data)}")
+            self._unread += data
+        reply, self._unread = self._unread[:end], self._unread[end + 1 :]
+        return reply
+
+    def silent(self, skipped: bytes = b"") -> LinkError:
+        """Close the link, and return the error for a reply that did not come."""
+        cause = f"no reply to {printable(self._last_sent.strip(), 60)} within {self.timeout_s:g} s"
+        if other := self._unread.strip() or skipped.strip():
+            cause += f", only '{printable(other, 60)}'"
+        return self.fail(cause)
+
+    def _require_open(self) -> None:
+        if not self.is_open:
+            raise LinkError(f"{self.label}: not connected")
+
+    def _shut(self, healthy: bool) -> None:
+        self._unread = b""
+        if self.is_open:
+            self.is_open = False
+            self._close(healthy)
+
+    def _explain(self, error: Exception) -> str:
+        return " ".join(str(getattr(error, "strerror", None) or error).split())
+
+    @abstractmethod
+    def _open(self) -> None: ...
+
+    @abstractmethod
+    def _close(self, healthy: bool) -> None:
+        """Release whatever `_open` got, even if it failed half way. Never raises."""
+
+    @abstractmethod
+    def _send(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def _receive(self, timeout_s: float) -> bytes:
+        """Some bytes, or none if nothing came. May return before the time is up."""

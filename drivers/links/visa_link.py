@@ -1,0 +1,123 @@
+"""A VISA resource, through pyvisa."""
+
+import math
+import select
+import socket
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from ..interface import Trace
+from .address import is_serial, socket_endpoint
+from .link import MAX_REPLY_BYTES, Link
+from .settings import LinkSettings
+
+_CHUNK_BYTES = 4096
+
+
+def _milliseconds(seconds: float) -> int:
+    return math.ceil(seconds * 1000)
+
+
+class VisaLink(Link):
+    """Never calls `clear()`, which pyvisa-py does not return from once a socket's peer has gone."""
+
+    # Besides VisaIOError and OSError, pyvisa-py raises its RPC errors, termios.error, EOFError,
+    # ValueError for a missing driver, and plain Exception for a failed connection.
+    faults = (Exception,)
+
+    def __init__(
+        self, name: str, settings: LinkSettings, terminator: bytes, trace: Trace | None
+    ) -> None:
+        super().__init__(name, settings.address, settings.timeout_s, terminator, trace)
+        self._settings = settings
+        self._is_raw_socket = socket_endpoint(settings.address) is not None
+        self._cleanup = ExitStack()
+        self._timeout_ms = 0
+        self.resource: Any = None
+        self.socket: socket.socket | None = None
+        """The connection underneath, where the back end is pyvisa-py and lets us find it."""
+
+    def _open(self) -> None:
+        import pyvisa
+        from pyvisa.constants import ControlFlow, StatusCode
+
+        settings = self._settings
+        self._timeout_ms = _milliseconds(self.timeout_s)
+        # The manager is shared by the whole process. Closing it would cut off every instrument.
+        manager = pyvisa.ResourceManager(settings.visa_library)
+        resource: Any = manager.open_resource(settings.address, open_timeout=self._timeout_ms)
+        self.resource = resource
+        sessions = getattr(resource.visalib, "sessions", {})
+        # pyvisa-py keeps closed sessions for ever, and a daemon may reconnect for months.
+        self._cleanup.callback(sessions.pop, resource.session, None)
+        self._cleanup.callback(resource.close)
+        self._cleanup.enter_context(resource.ignore_warning(StatusCode.success_max_count_read))
+        resource.timeout = self._timeout_ms
+        resource.read_termination = self.terminator.decode("latin-1")
+        if is_serial(settings.address):
+            resource.baud_rate = settings.baud_rate
+            resource.flow_control = ControlFlow[settings.flow_control.replace("-", "_")]
+        interface = getattr(sessions.get(resource.session), "interface", None)
+        found = getattr(interface, "sock", interface)
+        if isinstance(found, socket.socket):
+            self.socket = found
+            # pyvisa-py reports success for a refused connection.
+            if refusal := found.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(refusal, "nothing listens there; check the address and the power")
+            # It also leaves Nagle on, and refuses the VISA attribute that turns it off.
+            found.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        elif self._is_raw_socket:
+            with suppress(*self.faults):
+                resource.set_visa_attribute(pyvisa.constants.VI_ATTR_TCPIP_NODELAY, True)
+
+    def _close(self, healthy: bool) -> None:
+        if self.socket and not healthy:
+            # Saying goodbye to a dead VXI-11 peer would take five seconds more.
+            with suppress(OSError):
+                self.socket.shutdown(socket.SHUT_RDWR)
+        with suppress(*self.faults):
+            self._cleanup.close()
+        if self.socket:
+            self.socket.close()
+        self.resource = self.socket = None
+
+    def _send(self, data: bytes) -> None:
+        self._set_timeout(self.timeout_s)
+        self.resource.write_raw(data)
+
+    def _receive(self, timeout_s: float) -> bytes:
+        if self.socket and self._is_raw_socket:
+            return self._receive_what_arrived(self.socket, timeout_s)
+        from pyvisa import VisaIOError
+        from pyvisa.constants import StatusCode
+
+        self._set_timeout(timeout_s)
+        try:
+            data = self._read(MAX_REPLY_BYTES)
+        except VisaIOError as error:
+            if error.error_code == StatusCode.error_timeout:
+                return b""
+            raise
+        if not data:
+            raise OSError("the reply was empty")
+        return data
+
+    def _receive_what_arrived(self, connection: socket.socket, timeout_s: float) -> bytes:
+        """Do the waiting here: pyvisa-py spins on a closed peer, and a trickle never times out."""
+        if not select.select([connection], [], [], timeout_s)[0]:
+            return b""
+        count = len(connection.recv(_CHUNK_BYTES, socket.MSG_PEEK))
+        if not count:
+            raise OSError("the instrument closed the connection")
+        data = self._read(count)
+        while len(data) < count:
+            data += self._read(count - len(data))
+        return data
+
+    def _read(self, count: int) -> bytes:
+        data: bytes = self.resource.visalib.read(self.resource.session, count)[0]
+        return data
+
+    def _set_timeout(self, timeout_s: float) -> None:
+        if (timeout_ms := _milliseconds(timeout_s)) != self._timeout_ms:
+            self.resource.timeout = self._timeout_ms = timeout_ms
