@@ -1,0 +1,92 @@
+"""Reading and writing the JSON of calibrations and of SigMF."""
+
+import json
+import os
+import secrets
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+MAX_JSON_BYTES = 64 << 20
+
+STRICT = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_json(stream: IO[bytes], where: str) -> Any:
+    """Read and close the stream. Takes UTF-8, -16 or -32, with or without a byte-order mark."""
+    with stream:
+        return decode_json(stream.read(MAX_JSON_BYTES + 1), where)
+
+
+def decode_json(content: bytes, where: str) -> Any:
+    if len(content) > MAX_JSON_BYTES:
+        raise ValueError(f"{where} is larger than the limit of {MAX_JSON_BYTES >> 20} MB for JSON")
+    try:
+        # Only free text can be in a legacy code page, and nothing is computed from that.
+        return json.loads(content.decode(json.detect_encoding(content), errors="replace"))
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"{where} line {error.lineno}: not JSON, or truncated ({error.msg})"
+        ) from None
+    except RecursionError:
+        raise ValueError(f"{where} is nested too deeply to be read") from None
+
+
+def parse(model: type[Model], value: Any, where: str) -> Model:
+    try:
+        return model.model_validate(value)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(map(str, problem["loc"])) or "the top level"
+        cause = "should be an object" if problem["type"] == "model_type" else problem["msg"]
+        raise ValueError(f"{where}: {key}: {cause[0].lower()}{cause[1:]}") from None
+
+
+def check_version(version: object, newest: int, where: str) -> None:
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{where}: the format version must be a whole number, not {version!r}")
+    if version > newest:
+        raise ValueError(
+            f"{where} has format version {version}, and this arrayctl reads up to {newest}; "
+            "upgrade arrayctl"
+        )
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    """Refuse a file that cannot or may not be written, before any long work."""
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
+    if path.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if path.exists() and not overwrite:
+        raise ValueError(f"{path} exists already; choose another name, or pass --force")
+    if not os.access(path.parent, os.W_OK):
+        raise ValueError(f"cannot write {path}: the folder is read-only")
+
+
+def write_json(path: Path, value: Any, overwrite: bool) -> None:
+    check_target(path, overwrite)
+    write_whole({path: encode_json(value)})
+
+
+def encode_json(value: Any) -> bytes:
+    return (json.dumps(value, indent=1, allow_nan=False) + "\n").encode()
+
+
+def write_whole(contents: dict[Path, bytes]) -> None:
+    """No file is replaced before all the new ones are on the disk."""
+    drafts = {path: path.with_name(f".{secrets.token_hex(8)}.part") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            with draft.open("xb") as stream:
+                stream.write(contents[path])
+                stream.flush()
+                os.fsync(stream.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
