@@ -90,9 +90,7 @@ def estimate(
     if count_by not in get_args(Criterion):
         raise ValueError(f"count_by is mdl or aic, not {count_by!r}")
     geometry = Geometry.of(positions, spacing_wavelengths, field_of_view_deg, conjugate, gains)
-    covariance = (
-        samples if isinstance(samples, Covariance) else Covariance.of(samples, geometry.channels)
-    )
+    covariance = Covariance.of(samples, geometry.channels)
     if sources is None:
         count = count_sources(geometry, covariance, count_by)
     else:

@@ -22,7 +22,9 @@ class Covariance:
     snapshots: int
 
     @classmethod
-    def of(cls, samples: ArrayLike, channels: int) -> "Covariance":
+    def of(cls, samples: "ArrayLike | Covariance", channels: int) -> "Covariance":
+        if isinstance(samples, Covariance):
+            return samples
         data = np.asarray(samples)
         if data.ndim == 1:
             data = data[:, None]
@@ -37,18 +39,18 @@ class Covariance:
         return cls.of_blocks([data], range(channels))
 
     @classmethod
-    def of_blocks(cls, blocks: Iterable[Complexes], channels: Sequence[int]) -> "Covariance":
-        """Sum over blocks of (channels, snapshots); `channels` names their rows in errors."""
-        if len(channels) > MAX_CHANNELS:
-            raise ValueError(f"{len(channels)} channels are more than the limit of {MAX_CHANNELS}")
-        total = np.zeros((len(channels), len(channels)), dtype=complex)
+    def of_blocks(cls, blocks: Iterable[Complexes], elements: Sequence[int]) -> "Covariance":
+        """Sum over blocks of (channels, snapshots); `elements` names their rows in errors."""
+        if len(elements) > MAX_CHANNELS:
+            raise ValueError(f"{len(elements)} channels are more than the limit of {MAX_CHANNELS}")
+        total = np.zeros((len(elements), len(elements)), dtype=complex)
         snapshots = 0
         with np.errstate(all="ignore"):
             for block in blocks:
                 block = np.asarray(block, dtype=complex)
                 total += block @ block.conj().T
                 if not np.isfinite(total).all():
-                    raise ValueError(_first_bad_sample(block, channels, snapshots))
+                    raise ValueError(_first_bad_sample(block, elements, snapshots))
                 if not snapshots and _is_covariance(block):
                     raise ValueError(
                         "this is a Hermitian matrix, so probably a covariance; give the samples "
@@ -99,13 +101,13 @@ def _is_covariance(block: Complexes) -> bool:
     return bool(np.abs(block - block.conj().T).max() <= 1e-6 * np.abs(block).max())
 
 
-def _first_bad_sample(block: Complexes, channels: Sequence[int], start: int) -> str:
+def _first_bad_sample(block: Complexes, elements: Sequence[int], start: int) -> str:
     bad = np.argwhere(~np.isfinite(block.T))
     if not bad.size:
         return "the samples are too large to square; check their data type and byte order"
     snapshot, row = bad[0]
     kind = "NaN" if np.isnan(block[row, snapshot]) else "an infinite value"
     return (
-        f"channel {channels[row]} holds {kind} at snapshot {start + snapshot}; "
-        "mend the samples or leave that channel out"
+        f"the channel of element {elements[row]} holds {kind} at snapshot {start + snapshot}; "
+        "mend the samples or leave that element out"
     )

@@ -20,7 +20,7 @@ _BLOCK_VALUES = 1 << 20
 
 
 def spectrum(
-    samples: ArrayLike,
+    samples: ArrayLike | Covariance,
     positions: ArrayLike,
     angles_deg: ArrayLike,
     *,
