@@ -66,11 +66,12 @@ def alias_period(positions: Floats, up_to: float) -> float | None:
     """The smallest delta, if any is within `up_to`, at which all these elements are in phase."""
     offsets = positions - positions[0]
     step = 2 * math.pi / float((offsets[1:] - offsets[:-1]).min())
-    for multiple in range(1, int(up_to / step * (1 + 1e-12)) + 1):
-        turns = offsets * (multiple * step / (2 * math.pi))
-        if np.abs(turns - turns.round()).max() < 1e-9:
-            return multiple * step
-    return None
+    candidates = step * np.arange(1, int(up_to / step * (1 + 1e-12)) + 1)
+    if not len(candidates):
+        return None
+    turns = np.multiply.outer(candidates / (2 * math.pi), offsets)
+    in_phase = candidates[np.abs(turns - turns.round()).max(axis=1) < 1e-9]
+    return float(in_phase[0]) if len(in_phase) else None
 
 
 def crb(value: float) -> float:
@@ -98,7 +99,8 @@ def _fit(x: Floats, deltas: Floats) -> tuple[Floats, Floats]:
     e -= e.sum(axis=1, keepdims=True) / len(x)
     spread = _squares(e)
     distinct = spread > ALIASED * len(x)
-    slope = (e @ x).conj() / np.where(distinct, spread, 1.0)
+    # Not `e @ x`: waking BLAS's threads for so little can take a hundred times as long.
+    slope = np.einsum("ij,j->i", e, x).conj() / np.where(distinct, spread, 1.0)
     return _squares(x - slope[:, None] * e) * distinct, spread
 
 

@@ -82,22 +82,24 @@ problem_options = stacked(
 
 def print_selection(report: Mapping[str, Any]) -> None:
     """Print what `optimize`, `evaluate` or `select` found, and its warnings on stderr."""
-    sidelobe = report["peak_sidelobe_db"]
-    print_fields(
-        {
-            "elements": f"{spans(report['elements'])}  ({report['m']} of {report['n']})",
-            "mask": report["mask"],
-            "worst CRB": f"{_bound(report['worst_crb'])} on the grid, "
-            f"{_bound(report['worst_crb_continuous'])} over the interval",
-            "in degrees": _degrees(report),
-            "peak sidelobe": None if sidelobe is None else f"{sidelobe:.2f} dB",
-            "optimality": _optimality(report),
-            "wiring cost": _wiring_cost(report),
-            "method": report.get("method")
-            and report["method"] + (", from the cache" if report["cached"] else ""),
-        }
-    )
+    print_fields(selection_fields(report))
     warn(report["warnings"])
+
+
+def selection_fields(report: Mapping[str, Any]) -> dict[str, str | None]:
+    sidelobe = report["peak_sidelobe_db"]
+    return {
+        "elements": f"{spans(report['elements'])}  ({report['m']} of {report['n']})",
+        "mask": report["mask"],
+        "worst CRB": f"{_bound(report['worst_crb'])} on the grid, "
+        f"{_bound(report['worst_crb_continuous'])} over the interval",
+        "in degrees": _degrees(report),
+        "peak sidelobe": None if sidelobe is None else f"{sidelobe:.2f} dB",
+        "optimality": _optimality(report),
+        "wiring cost": _wiring_cost(report),
+        "method": report.get("method")
+        and report["method"] + (", from the cache" if report["cached"] else ""),
+    }
 
 
 def _bound(value: float | None) -> str:

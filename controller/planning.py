@@ -1,0 +1,296 @@
+"""From a request and an array to a selection: the one way that every command gets one."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ..optimizer import (
+    Cache,
+    CacheError,
+    Figures,
+    Impossible,
+    NotFound,
+    Problem,
+    Routes,
+    Selection,
+    evaluate,
+    fewest_elements,
+)
+from ..optimizer.bound import bound_deg
+from ..optimizer.budget import Budget
+from ..optimizer.cache import improve
+from ..optimizer.checks import element_numbers
+from ..optimizer.contest import Progress
+from ..optimizer.problem import MIN_SELECTED, too_few_receivers
+from ..optimizer.selection import strict
+from ..optimizer.solver import load
+from .home import cache_path
+from .planning_request import SelectRequest
+
+if TYPE_CHECKING:
+    from .config import Config
+
+_GRID = "delta_min", "delta_max", "points", "deltas", "min_separation_deg", "field_of_view_deg"
+_LIMITS = "exclude", "require", "max_sidelobe_db", "continuous"
+_LOUD_SIDELOBE_DB = -1.0
+_WORSE_BETWEEN_POINTS = 1.05
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The array, as far as it matters to a selection. With no wiring, it is a full crossbar."""
+
+    n: int
+    spacing_wavelengths: float = 0.5
+    positions: tuple[float, ...] | None = None
+    receivers: int | None = None
+    wiring: Routes | None = None
+
+
+def layout_of(config: "Config", avoid: frozenset[tuple[int, int]] = frozenset()) -> Layout:
+    """The config's array without the paths in `avoid`. Keep it for as long as they stay so."""
+    array, wiring = config.array, config.wiring
+    routes = None
+    if avoid or not wiring.is_crossbar:
+        routes = Routes.from_paths(
+            (
+                path.element,
+                path.receiver,
+                {} if wiring.is_crossbar else {f"{d}/{s}": at for d, s, at in path.hops},
+            )
+            for path in wiring.paths
+            if path.pair not in avoid
+        )
+    positions = None if array.positions is None else tuple(array.positions)
+    return Layout(array.elements, array.spacing_wavelengths, positions, wiring.receivers, routes)
+
+
+def problem_of(request: SelectRequest, layout: Layout, m: int) -> Problem:
+    if layout.receivers is not None and layout.receivers < m <= layout.n:
+        raise Impossible(too_few_receivers(m, layout.receivers))
+    limits = {name: getattr(request, name) for name in _LIMITS}
+    return Problem(layout.n, m, wiring=layout.wiring, **_geometry(request, layout), **limits)
+
+
+def crossbar_of(problem: Problem) -> Problem | None:
+    """The same problem on a full crossbar, if that is another problem."""
+    if problem.routes is None and len(problem.unusable) == len(problem.exclude):
+        return None
+    return replace(problem, wiring=None)
+
+
+def plan(
+    request: SelectRequest,
+    layout: Layout,
+    *,
+    cache_only: bool = False,
+    stop: Callable[[], bool] | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any] | None:
+    """The report of `optimize`, within the request's time limit in all.
+
+    With `cache_only` nothing is solved, and None says that solving is needed. Trouble with the
+    cache never costs an answer: it becomes a warning, of the call that solves.
+    """
+    if cache_only:
+        return _recall(request, layout)
+    planner = _Planner(request, stop, progress)
+    start, proven_fewest = None, None
+    if request.m is None:
+        start, proven_fewest = planner.fewest(layout)
+    problem = problem_of(request, layout, len(start or ()) if request.m is None else request.m)
+
+    crossbar = None
+    if unwired := crossbar_of(problem):
+        try:
+            crossbar = planner.select(unwired, 0.2, 0.0, None, None)[0]
+        except (NotFound, ValueError):
+            crossbar = None  # Whatever is in the way, the wired problem will say so in its terms.
+    selection, cached = planner.select(problem, 1.0, request.time_limit_s, start, progress)
+    report = _report(request, problem, selection, crossbar, cached)
+    report["warnings"] += dict.fromkeys(planner.warnings)
+    return report if proven_fewest is None else {**report, "proven_fewest": proven_fewest}
+
+
+def describe(
+    elements: Iterable[int], layout: Layout, request: SelectRequest | None = None
+) -> dict[str, Any]:
+    """The report of `evaluate`, over the request's D+. Its M and its limits play no part."""
+    request = request or SelectRequest(m=MIN_SELECTED)
+    if layout.n < MIN_SELECTED:
+        chosen = element_numbers("elements", elements, layout.n)
+        figures = Figures(layout.n, chosen, math.inf, math.inf, -math.inf)
+        return {**figures.to_json(), "bound_deg": None, "edge_bound_deg": None, "warnings": []}
+    problem = unlimited_problem(request, layout)
+    figures = evaluate(problem, elements)
+    worst = figures.worst_crb_continuous if request.continuous else figures.worst_crb
+    return {
+        **figures.to_json(),
+        **_in_degrees(worst, request, layout.spacing_wavelengths),
+        "warnings": list(problem.grid.warnings),
+    }
+
+
+def unlimited_problem(request: SelectRequest, layout: Layout) -> Problem:
+    """The array and D+ alone, for judging selections of any size."""
+    return Problem(layout.n, MIN_SELECTED, **_geometry(request, layout))
+
+
+class _Planner:
+    """Shares one time limit and one cache among the solves that a request needs."""
+
+    def __init__(
+        self, request: SelectRequest, stop: Callable[[], bool] | None, progress: Progress | None
+    ) -> None:
+        self._request, self._stop, self._progress = request, stop, progress
+        self.warnings: list[str] = []
+        self._cache = Cache(cache_path(), on_damage=self.warnings.append)
+        self._started: Budget | None = None
+
+    def _share(self, fraction: float) -> float:
+        if self._started is None:
+            load(self._request.method)
+            self._started = Budget(self._request.time_limit_s)
+            return self._request.time_limit_s * fraction
+        return self._started.share(fraction)
+
+    def select(
+        self,
+        problem: Problem,
+        share: float,
+        enough_s: float,
+        start: Iterable[int] | None,
+        progress: Progress | None,
+    ) -> tuple[Selection, bool]:
+        """A selection, and whether it is from the cache, where `enough_s` of effort will do."""
+        method, seed, known = self._request.method, self._request.seed, None
+        try:
+            known = self._cache.entry(problem, method, seed)
+        except CacheError as error:
+            self.warnings.append(str(error))
+        if start and known and not _beats(known.selection, problem, start):
+            known = None
+        if known and known.suffices(enough_s):
+            return known.selection, True
+        entry, selection = improve(
+            problem,
+            method,
+            known,
+            self._share(share),
+            seed,
+            start=start,
+            stop=self._stop,
+            progress=progress,
+        )
+        if selection.timed_out:
+            # The same request must hit next time, though its other solves took some of the time.
+            entry = replace(entry, effort_s=max(entry.effort_s, enough_s))
+        try:
+            self._cache.store([entry])
+        except CacheError as error:
+            self.warnings.append(str(error))
+        return selection, False
+
+    def fewest(self, layout: Layout) -> tuple[tuple[int, ...], bool]:
+        request = self._request
+        assert request.accuracy_deg is not None
+        degrees = _in_degrees(1.0, request, layout.spacing_wavelengths)
+        unit_deg = degrees["edge_bound_deg"] or degrees["bound_deg"]
+        least = problem_of(request, layout, max(MIN_SELECTED, len(request.require)))
+        most = min(layout.n - len(least.unusable), layout.receivers or layout.n)
+        sizing = fewest_elements(
+            replace(least, m=min(most, layout.wiring.receivers) if layout.wiring else most),
+            (request.accuracy_deg / unit_deg) ** 2,
+            request.method,
+            time_limit_s=self._share(0.7),
+            seed=request.seed,
+            stop=self._stop,
+            progress=self._progress,
+            describe=lambda bound: f"{unit_deg * math.sqrt(bound):.3g} degrees",
+        )
+        return sizing.selection.elements, sizing.proven_fewest
+
+
+def _beats(selection: Selection, problem: Problem, elements: Iterable[int]) -> bool:
+    other = evaluate(problem, elements)
+    return selection.objective <= (
+        other.worst_crb_continuous if problem.continuous else other.worst_crb
+    )
+
+
+def _recall(request: SelectRequest, layout: Layout) -> dict[str, Any] | None:
+    if request.m is None:
+        return None
+    problem = problem_of(request, layout, request.m)
+    cache, method, seed = Cache(cache_path(), on_damage=None), request.method, request.seed
+    try:
+        selection = cache.get(problem, method, seed=seed, time_limit_s=request.time_limit_s)
+        if selection is None:
+            return None
+        unwired = crossbar_of(problem)
+        crossbar = cache.get(unwired, method, seed=seed) if unwired else None
+    except CacheError:
+        return None
+    return _report(request, problem, selection, crossbar, cached=True)
+
+
+def _geometry(request: SelectRequest, layout: Layout) -> dict[str, Any]:
+    grid = {name: getattr(request, name) for name in _GRID}
+    return {
+        **grid,
+        "spacing_wavelengths": layout.spacing_wavelengths,
+        "positions": layout.positions,
+    }
+
+
+def _report(
+    request: SelectRequest,
+    problem: Problem,
+    selection: Selection,
+    crossbar: Selection | None,
+    cached: bool,
+) -> dict[str, Any]:
+    # A crossbar can make the wired selection too, whatever its own search found.
+    unwired = min(crossbar.objective, selection.objective) if crossbar else math.inf
+    return {
+        **selection.to_json(),
+        **_in_degrees(selection.objective, request, problem.spacing_wavelengths),
+        "crossbar_worst_crb": strict(unwired),
+        "wiring_cost": strict(selection.objective / unwired) if unwired < math.inf else None,
+        "cached": cached,
+        "warnings": [*problem.grid.warnings, *_cautions(problem, selection)],
+    }
+
+
+def _in_degrees(worst: float, request: SelectRequest, spacing: float) -> dict[str, Any]:
+    def at(angle_deg: float | None) -> float | None:
+        if request.snr_db is None or request.snapshots is None or angle_deg in (None, 90):
+            return None
+        return strict(
+            bound_deg(
+                worst,
+                snr_db=request.snr_db,
+                snapshots=request.snapshots,
+                spacing_wavelengths=spacing,
+                angle_deg=angle_deg or 0.0,
+            )
+        )
+
+    return {"bound_deg": at(0.0), "edge_bound_deg": at(request.field_of_view_deg)}
+
+
+def _cautions(problem: Problem, selection: Selection) -> Iterable[str]:
+    if selection.interrupted and not selection.proven_optimal:
+        yield "stopped early: this is the best selection so far"
+    if problem.max_sidelobe_db is None and selection.peak_sidelobe_db > _LOUD_SIDELOBE_DB:
+        yield (
+            f"a sidelobe reaches {selection.peak_sidelobe_db:.1f} dB, so estimates can jump to "
+            "it; cap it with --max-sidelobe-db, such as -3"
+        )
+    ratio = selection.worst_crb_continuous / selection.objective
+    if math.isinf(selection.objective):
+        yield "some pairs of sources alias on this selection, so its bound is infinite"
+    elif ratio > _WORSE_BETWEEN_POINTS:
+        worse = "infinite" if math.isinf(ratio) else f"{100 * (ratio - 1):.0f}% worse"
+        yield f"between the grid points the bound is {worse}; --continuous optimises there too"

@@ -1,0 +1,41 @@
+"""When a solver has to give its best so far."""
+
+import time
+from collections.abc import Callable
+
+DEFAULT_TIME_LIMIT_S = 10.0
+MAX_TIME_LIMIT_S = 1e6
+
+
+class Expired(Exception):
+    """Unwinds a solver, which keeps its results valid at every point where it calls `check`."""
+
+
+class Budget:
+    def __init__(self, limit_s: float, stop: Callable[[], bool] | None = None) -> None:
+        self._start = time.monotonic()
+        self._stop = stop
+        self.limit_s = limit_s
+        self.interrupted = False
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def left_s(self) -> float:
+        return self.limit_s - self.elapsed_s
+
+    def share(self, fraction: float) -> float:
+        """A time limit for one part of the work: never zero, so each part can give an answer."""
+        return max(self.left_s * fraction, 1e-3)
+
+    @property
+    def expired(self) -> bool:
+        if self._stop is not None and not self.interrupted:
+            self.interrupted = bool(self._stop())
+        return self.interrupted or self.left_s <= 0
+
+    def check(self) -> None:
+        if self.expired:
+            raise Expired

@@ -1,0 +1,51 @@
+"""Checks of the numbers that callers pass, each refusing with one line that names the value."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | Integral):
+        raise ValueError(f"{name} must be a whole number, not {value!r:.40}")
+    if not low <= int(value) <= high:
+        raise ValueError(f"{name} is {value}; it must be from {low} to {high}")
+    return int(value)
+
+
+def finite(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, float | Real) or not abs(value) < math.inf:
+        raise ValueError(f"{name} must be a finite number, not {value!r:.40}")
+    return float(value)
+
+
+def positive(name: str, value: object, high: float) -> float:
+    number = finite(name, value)
+    if not 0 < number <= high:
+        raise ValueError(f"{name} is {number:g}; it must be above 0 and at most {high:g}")
+    return number
+
+
+def element_numbers(name: str, values: Iterable[int], n: int) -> tuple[int, ...]:
+    """The elements in ascending order, if each exists and is named once."""
+    found = list(values)
+    for value in found:
+        if isinstance(value, bool) or not isinstance(value, int | Integral):
+            raise ValueError(f"{name}: {value!r:.40} is not an element number")
+        if not 0 <= value < n:
+            raise ValueError(
+                f"{name}: element {value} does not exist; this array has elements 0 to {n - 1}"
+            )
+    if len(set(found)) < len(found):
+        repeated = Counter(found).most_common(1)[0][0]
+        raise ValueError(f"{name}: element {repeated} is repeated; name each element once")
+    return tuple(sorted(map(int, found)))
+
+
+def elements_of_mask(mask: str, n: int) -> tuple[int, ...]:
+    if set(mask) - {"0", "1"}:
+        raise ValueError("a mask is a string of 0 and 1, element 0 first")
+    if len(mask) != n:
+        raise ValueError(f"the mask has {len(mask)} digits; this array has {n} elements")
+    return tuple(element for element, digit in enumerate(mask) if digit == "1")

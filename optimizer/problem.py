@@ -1,0 +1,209 @@
+"""The question put to the optimizer, checked once."""
+
+import hashlib
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .checks import element_numbers, finite, positive, whole
+from .errors import Impossible
+from .grid import Grid, make_grid
+from .routes import Pool, Routes
+from .scan import Floats
+
+MAX_ELEMENTS = 4096
+MIN_SELECTED = 3
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Choose `m` of `n` elements so that the worst two-target bound over D+ is least.
+
+    D+ is the paper's unless it is given: by `delta_min`, `delta_max` and `points`; as the list
+    `deltas`; or by `min_separation_deg` and `field_of_view_deg`, the half-width about broadside.
+    `positions`, ascending and in units of the spacing, make the array non-uniform.
+    """
+
+    n: int
+    m: int
+    _: KW_ONLY
+    delta_min: float | None = None
+    delta_max: float | None = None
+    points: int | None = None
+    deltas: Sequence[float] | None = None
+    min_separation_deg: float | None = None
+    field_of_view_deg: float | None = None
+    spacing_wavelengths: float = 0.5
+    positions: Sequence[float] | None = None
+    exclude: Collection[int] = ()
+    require: Collection[int] = ()
+    max_sidelobe_db: float | None = None
+    continuous: bool = False
+    wiring: Routes | None = None
+
+    x: Floats = field(init=False, repr=False, compare=False)
+    """The position of every element, counted from the first."""
+    grid: Grid = field(init=False, repr=False, compare=False)
+    unusable: frozenset[int] = field(init=False, repr=False, compare=False)
+    """The elements that are excluded or have no path."""
+    routes: Routes | None = field(init=False, repr=False, compare=False)
+    """The wiring of the usable elements, or None where it limits nothing."""
+
+    def __post_init__(self) -> None:
+        n = self._set("n", whole("N", self.n, MIN_SELECTED, MAX_ELEMENTS))
+        self._set("m", whole("M", self.m, MIN_SELECTED, n))
+        self._set("exclude", element_numbers("exclude", self.exclude, n))
+        self._set("require", element_numbers("require", self.require, n))
+        self._set("continuous", bool(self.continuous))
+        if self.max_sidelobe_db is not None:
+            cap = self._set("max_sidelobe_db", finite("max_sidelobe_db", self.max_sidelobe_db))
+            if not -100 <= cap <= 0:
+                raise ValueError(
+                    f"max_sidelobe_db is {cap:g}; it is relative to the main lobe, "
+                    "so give a level from -100 to 0, such as -3"
+                )
+        self._resolve_geometry()
+        self._resolve_limits()
+
+    def _set(self, name: str, value: Any) -> Any:
+        object.__setattr__(self, name, value)
+        return value
+
+    def _resolve_geometry(self) -> None:
+        x = np.arange(self.n, dtype=float)
+        uniform = True
+        if self.positions is not None:
+            given = _positions(self.positions, self.n)
+            self._set("positions", tuple(given.tolist()))
+            uniform = bool(np.abs(given - given[0] - x).max() < 1e-12 * self.n)
+            x = x if uniform else given - given[0]
+        x.setflags(write=False)
+        self._set("x", x)
+        grid = make_grid(
+            x,
+            uniform=uniform,
+            delta_min=self.delta_min,
+            delta_max=self.delta_max,
+            points=self.points,
+            deltas=self.deltas,
+            min_separation_deg=self.min_separation_deg,
+            field_of_view_deg=self.field_of_view_deg,
+            spacing_wavelengths=positive("spacing_wavelengths", self.spacing_wavelengths, 50),
+        )
+        self._set("grid", grid)
+        if self.deltas is not None:
+            self._set("deltas", tuple(map(float, self.deltas)))
+
+    def _resolve_limits(self) -> None:
+        unusable, routes = set(self.exclude), self.wiring
+        if routes is not None:
+            if not isinstance(routes, Routes):
+                raise ValueError("wiring must be made by Routes.from_paths")
+            element_numbers("wiring", routes.options, self.n)
+            if self.m > routes.receivers:
+                raise Impossible(too_few_receivers(self.m, routes.receivers))
+            unusable.update(range(self.n) - routes.options.keys())
+            routes = routes.without(self.exclude)
+        if lost := unusable.intersection(self.require):
+            why = "is excluded" if min(lost) in self.exclude else "has no path to a receiver"
+            raise Impossible(f"proven impossible: element {min(lost)} is required but {why}")
+        if len(self.require) > self.m:
+            raise Impossible(
+                f"proven impossible: {len(self.require)} elements are required, but M is {self.m}"
+            )
+        if (left := self.n - len(unusable)) < self.m:
+            why = "excluded" if len(unusable) == len(self.exclude) else "excluded or have no path"
+            raise Impossible(
+                f"proven impossible: M is {self.m}, but only {left} of the {self.n} elements are "
+                f"usable; the others are {why}"
+            )
+        self._set("unusable", frozenset(unusable))
+        self._set("routes", None if routes is None or routes.routes_any(self.m) else routes)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two problems that ask the same, however each was spelled."""
+        grid = self.grid
+        if self.continuous:
+            deltas = ["interval", *_rounded(grid.interval)]
+        elif grid.even:
+            deltas = ["even", str(len(grid.deltas)), *_rounded(grid.deltas[[0, -1]].tolist())]
+        else:
+            deltas = ["listed", *_rounded(grid.deltas.tolist())]
+        cap = self.max_sidelobe_db
+        parts = [
+            self.n,
+            self.m,
+            deltas,
+            None if (self.x == np.arange(self.n)).all() else (self.x.round(12) + 0.0).tolist(),
+            sorted(self.unusable),
+            self.require,
+            None if cap is None else _rounded([cap + 0.0, *grid.sidelobes]),
+            self.routes and self.routes.pools,
+        ]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+    def to_json(self) -> dict[str, Any]:
+        """The arguments that are set, as plain values, with the wiring only as far as it limits."""
+        found = {}
+        for each in fields(self):
+            if each.init and each.name != "wiring":
+                value = (
+                    sorted(self.unusable) if each.name == "exclude" else getattr(self, each.name)
+                )
+                if value is not None and value is not False and value not in ((), []):
+                    found[each.name] = value.item() if isinstance(value, np.generic) else value
+        if self.routes:
+            found["wiring"] = self.routes.pools
+        plain: dict[str, Any] = json.loads(json.dumps(found))
+        return plain
+
+    @classmethod
+    def from_json(cls, arguments: dict[str, Any]) -> Self:
+        """The reverse of `to_json`. Raises ValueError for anything else."""
+        try:
+            wiring = None
+            if "wiring" in arguments:
+                wiring = Routes(tuple(_pool(*pool) for pool in arguments["wiring"]))
+            return cls(**{**arguments, "wiring": wiring})
+        except (TypeError, OverflowError) as error:
+            raise ValueError(f"this does not describe a problem: {error}") from error
+
+
+def too_few_receivers(m: int, receivers: int) -> str:
+    return (
+        f"proven impossible: M is {m}, but the wiring reaches only {receivers} receivers; "
+        f"select at most {receivers}"
+    )
+
+
+def _positions(positions: Sequence[float], n: int) -> Floats:
+    if len(positions) != n:
+        raise ValueError(f"there are {len(positions)} positions for {n} elements")
+    x = np.array([finite("each position", position) for position in positions])
+    if np.abs(x).max() > 1e6:
+        raise ValueError(
+            "a position is beyond a million spacings; give them in units of the spacing"
+        )
+    if len(wrong := np.flatnonzero(np.diff(x) < 1e-6)):
+        at = int(wrong[0]) + 1
+        raise ValueError(
+            f"element {at} is at {x[at]:g}, which is not beyond element {at - 1} at {x[at - 1]:g}; "
+            "positions must ascend"
+        )
+    return x
+
+
+def _rounded(numbers: Sequence[float]) -> list[str]:
+    return [f"{number:.10e}" for number in numbers]
+
+
+def _pool(ways: list[Any], receivers: object) -> Pool:
+    return Pool(
+        tuple((element, tuple((str(s), str(p)) for s, p in gates)) for element, gates in ways),
+        whole("receivers", receivers, 1, 2**20),
+    )

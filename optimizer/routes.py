@@ -1,0 +1,206 @@
+"""A wiring, reduced to what decides which elements can be connected at once."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+Gates = tuple[tuple[str, str], ...]
+"""The switches that a path needs, each with its position."""
+
+Way = tuple[int, Gates]
+"""An element and the gates on its way to some receiver."""
+
+
+class Pool(NamedTuple):
+    """Receivers that the same elements reach in the same ways."""
+
+    ways: tuple[Way, ...]
+    receivers: int
+
+
+class Rule(NamedTuple):
+    """No routable selection has more than `most` of these elements."""
+
+    elements: frozenset[int]
+    most: int
+
+
+@dataclass(frozen=True)
+class Routes:
+    """Build it with `from_paths`. Wirings that differ in nothing that matters compare equal."""
+
+    pools: tuple[Pool, ...]
+
+    @classmethod
+    def from_paths(cls, paths: Iterable[tuple[int, int, Mapping[str, str]]]) -> Self:
+        """From (element, receiver, {switch: position}) for every path.
+
+        Two paths conflict if they share an element or a receiver, or need one switch in two
+        positions. A switch that serves one receiver or one element alone need not be named.
+        """
+        ways: dict[int, list[Way]] = defaultdict(list)
+        for element, receiver, switches in paths:
+            gates = sorted((str(switch), str(position)) for switch, position in switches.items())
+            ways[receiver].append((int(element), tuple(gates)))
+        return cls._reduced([Pool(tuple(each), 1) for each in ways.values()])
+
+    @classmethod
+    def _reduced(cls, pools: list[Pool]) -> Self:
+        users: dict[str, list[tuple[int, int, str]]] = defaultdict(list)
+        for index, pool in enumerate(pools):
+            for element, gates in pool.ways:
+                for switch, position in gates:
+                    users[switch].append((index, element, position))
+        contested = set()
+        for switch, uses in users.items():
+            indices, elements, positions = map(set, zip(*uses, strict=True))
+            receivers = sum(pools[index].receivers for index in indices)
+            if min(receivers, len(elements), len(positions)) > 1:
+                contested.add(switch)
+        merged: dict[tuple[Way, ...], int] = defaultdict(int)
+        for pool in pools:
+            ways = {
+                (element, gates and tuple(gate for gate in gates if gate[0] in contested))
+                for element, gates in pool.ways
+            }
+            if ways:
+                merged[tuple(sorted(ways))] += pool.receivers
+        return cls(tuple(sorted(Pool(*each) for each in merged.items())))
+
+    def without(self, elements: Collection[int]) -> Self:
+        if not (gone := self.options.keys() & elements):
+            return self
+        return self._reduced(
+            [
+                Pool(tuple(way for way in pool.ways if way[0] not in gone), pool.receivers)
+                for pool in self.pools
+            ]
+        )
+
+    @cached_property
+    def options(self) -> Mapping[int, list[tuple[int, Gates]]]:
+        """For each element that has a path, the pools that it reaches and through which gates."""
+        found = defaultdict(list)
+        for index, pool in enumerate(self.pools):
+            for element, gates in pool.ways:
+                found[element].append((index, gates))
+        return dict(found)
+
+    @cached_property
+    def gated(self) -> bool:
+        """Whether paths contend for switches as well as for receivers."""
+        return any(gates for pool in self.pools for _, gates in pool.ways)
+
+    @property
+    def receivers(self) -> int:
+        return sum(pool.receivers for pool in self.pools)
+
+    def routes_any(self, m: int) -> bool:
+        """True only if any m wired elements can be connected, as on a crossbar with a few faults.
+
+        Hall's condition holds if the element with the k-th fewest receivers has at least k.
+        """
+        reach = sorted(self._capacity(pools) for pools in self._reach.values())
+        return not self.gated and all(count > rank for rank, count in enumerate(reach[:m]))
+
+    def most(self) -> int:
+        """No more elements than this can be connected at once."""
+        return len(self._match(sorted(self.options), {})[0])
+
+    def rules(self) -> list[Rule]:
+        """The limits that can be read off. They say all there is to say of banks and boxes."""
+        found = [self._hall(pools) for pools in dict.fromkeys(self._reach.values())]
+        needs: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
+        for element, options in self.options.items():
+            settings = [dict(gates) for _, gates in options]
+            for switch in set(settings[0]).intersection(*settings):
+                for setting in settings:
+                    needs[switch][setting[switch]].add(element)
+        for _, groups in sorted(needs.items()):
+            members = frozenset[int]().union(*groups.values())
+            found.append(Rule(members, max(map(len, groups.values()))))
+        return [rule for rule in dict.fromkeys(found) if len(rule.elements) > rule.most]
+
+    def broken(self, elements: Collection[int], check: Callable[[], None]) -> list[Rule]:
+        """Rules that these wired elements break: none exactly when they can be routed.
+
+        Contested switches call for backtracking, which `check` may end by raising.
+        """
+        if crowded := self._match(elements, {})[1]:
+            return [self._hall(pools) for pools in dict.fromkeys(crowded)]
+        if not self.gated or self._settable(elements, check):
+            return []
+        culprits = list(elements)
+        for element in elements:
+            check()
+            others = [each for each in culprits if each != element]
+            if not self._settable(others, check):
+                culprits = others
+        return [Rule(frozenset(culprits), len(culprits) - 1)]
+
+    @cached_property
+    def _reach(self) -> Mapping[int, frozenset[int]]:
+        return {key: frozenset(pool for pool, _ in each) for key, each in self.options.items()}
+
+    def _capacity(self, pools: Iterable[int]) -> int:
+        return sum(self.pools[index].receivers for index in pools)
+
+    def _hall(self, pools: frozenset[int]) -> Rule:
+        near = {element for index in pools for element, _ in self.pools[index].ways}
+        return Rule(frozenset(e for e in near if self._reach[e] <= pools), self._capacity(pools))
+
+    def _settable(self, elements: Collection[int], check: Callable[[], None]) -> bool:
+        """Match while ignoring the switches not yet set; where that clashes, try each position."""
+        trials: list[dict[str, str]] = [{}]
+        while trials:
+            fixed = trials.pop()
+            taken, crowded = self._match(elements, fixed)
+            if crowded:
+                check()
+                continue
+            seen: dict[str, str] = {}
+            needed = (gate for _, gates in taken.values() for gate in gates)
+            clash = next((name for name, at in needed if seen.setdefault(name, at) != at), None)
+            if clash is None:
+                return True
+            usable = (gate for e in elements for _, gates in self.options[e] for gate in gates)
+            positions = {at for name, at in usable if name == clash}
+            trials += [{**fixed, clash: at} for at in sorted(positions)]
+            if len(fixed) > 8:
+                check()
+        return False
+
+    def _match(
+        self, elements: Iterable[int], fixed: Mapping[str, str]
+    ) -> tuple[dict[int, tuple[int, Gates]], list[frozenset[int]]]:
+        """A largest matching to receivers, and the full pools in the way of each one left over."""
+        taken: dict[int, tuple[int, Gates]] = {}
+        members: dict[int, set[int]] = defaultdict(set)
+        crowded = []
+        for newcomer in elements:
+            entered: dict[int, tuple[int, Gates]] = {}
+            queue, free = [newcomer], None
+            for element in queue:
+                for pool, gates in self.options[element]:
+                    if pool in entered or (fixed and any(fixed.get(s, p) != p for s, p in gates)):
+                        continue
+                    entered[pool] = element, gates
+                    if len(members[pool]) < self.pools[pool].receivers:
+                        free = pool
+                        break
+                    queue += members[pool]
+                if free is not None:
+                    break
+            else:
+                crowded.append(frozenset(entered))
+            while free is not None:
+                element, gates = entered[free]
+                left = taken[element][0] if element in taken else None
+                taken[element] = free, gates
+                members[free].add(element)
+                if left is not None:
+                    members[left].remove(element)
+                free = left
+        return taken, crowded

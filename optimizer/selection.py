@@ -1,0 +1,121 @@
+"""The figures of a selection, which are always computed from its elements."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .beam import peak_db
+from .bound import crb, least_on_grid, least_on_interval
+from .checks import element_numbers
+from .problem import Problem
+
+PROOF_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Figures:
+    """How good a selection is. Bounds are on the paper's scale, sigma^2 / (2 T) = 1."""
+
+    n: int
+    elements: tuple[int, ...]
+    worst_crb: float
+    """The largest bound on the grid; infinite if two sources alias."""
+    worst_crb_continuous: float
+    """The largest bound anywhere in the interval."""
+    peak_sidelobe_db: float
+
+    @property
+    def mask(self) -> str:
+        digits = ["0"] * self.n
+        for element in self.elements:
+            digits[element] = "1"
+        return "".join(digits)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "n": self.n,
+            "m": len(self.elements),
+            "elements": list(self.elements),
+            "mask": self.mask,
+            "worst_crb": strict(self.worst_crb),
+            "worst_crb_continuous": strict(self.worst_crb_continuous),
+            "peak_sidelobe_db": strict(self.peak_sidelobe_db),
+        }
+
+
+@dataclass(frozen=True)
+class Selection(Figures):
+    """A selection that meets a problem's limits, and how far from the best it can be."""
+
+    lower_bound: float
+    """No allowed selection has a smaller `objective`."""
+    continuous: bool
+    method: str
+    timed_out: bool = False
+    """The time limit ended the method, so more time may give a better answer."""
+    interrupted: bool = False
+    """`stop` or Ctrl-C ended it."""
+
+    @property
+    def objective(self) -> float:
+        """The worst case that was minimised."""
+        return self.worst_crb_continuous if self.continuous else self.worst_crb
+
+    @property
+    def gap(self) -> float:
+        return gap(self.objective, self.lower_bound)
+
+    @property
+    def proven_optimal(self) -> bool:
+        return self.gap <= PROOF_TOLERANCE
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            **super().to_json(),
+            "lower_bound": strict(self.lower_bound),
+            "gap": strict(self.gap),
+            "proven_optimal": self.proven_optimal,
+            "continuous": self.continuous,
+            "method": self.method,
+            "interrupted": self.interrupted,
+        }
+
+
+def evaluate(problem: Problem, elements: Iterable[int]) -> Figures:
+    """The figures of any elements over the problem's D+, whatever its M and its limits."""
+    chosen = element_numbers("elements", elements, problem.n)
+    x, grid = problem.x[np.array(chosen, dtype=np.intp)], problem.grid
+    on_grid = least_on_grid(x, grid.deltas, grid.even)[0]
+    anywhere = min(on_grid, least_on_interval(x, *grid.interval)[0])
+    low, high = grid.sidelobes
+    sidelobe = peak_db(x, low, high)[0] if chosen and low <= high else -math.inf
+    return Figures(problem.n, chosen, crb(on_grid), crb(anywhere), sidelobe)
+
+
+def judged(
+    problem: Problem, elements: Iterable[int], lower_bound: float, method: str, **flags: bool
+) -> Selection:
+    figures = evaluate(problem, elements)
+    objective = figures.worst_crb_continuous if problem.continuous else figures.worst_crb
+    return Selection(
+        **vars(figures),
+        lower_bound=min(lower_bound, objective),
+        continuous=problem.continuous,
+        method=method,
+        **flags,
+    )
+
+
+def gap(objective: float, lower_bound: float) -> float:
+    """By what fraction a worst case may exceed the best that is possible."""
+    if objective <= lower_bound:
+        return 0.0
+    return objective / lower_bound - 1 if lower_bound > 0 else math.inf
+
+
+def strict(number: float) -> float | None:
+    """JSON has no infinity."""
+    return number if math.isfinite(number) else None

@@ -1,0 +1,142 @@
+"""The one entry to every method."""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from .budget import DEFAULT_TIME_LIMIT_S, MAX_TIME_LIMIT_S, Budget, Expired
+from .checks import element_numbers, positive, whole
+from .contest import Contest, Progress
+from .errors import Impossible, NotFound
+from .problem import Problem
+from .selection import Selection, judged
+
+# Each method is the function of its name in its module, which is imported on first use.
+METHODS = {
+    "auto": "methods",
+    "sdp": "sdp",
+    "exhaustive": "methods",
+    "edges": "methods",
+    "random": "methods",
+}
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    seed: int = 0,
+    start: Iterable[int] | None = None,
+    stop: Callable[[], bool] | None = None,
+    until: Callable[[float, float], bool] | None = None,
+    progress: Progress | None = None,
+) -> Selection:
+    """Select by a method. This never touches the cache.
+
+    The time limit ends the work and gives the best selection so far with its true gap. So do
+    Ctrl-C, and `stop()` or `until(worst_crb, lower_bound)` returning true, which set `interrupted`.
+    `start` is a selection to beat.
+    `progress` is called with m, elapsed_s, worst_crb, lower_bound and gap.
+
+    Raises Impossible if it is proven that no selection meets the limits, and NotFound if the work
+    ended before one was found.
+    """
+    run = load(method)
+    rng = np.random.default_rng(whole("seed", seed, 0, 2**63 - 1))
+    budget = Budget(positive("time_limit_s", time_limit_s, MAX_TIME_LIMIT_S), stop)
+    timed_out = False
+    # These matrices are small: BLAS threads gain nothing, and on a busy machine they lose much.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        contest = Contest(problem, budget, progress, until)
+        try:
+            _check_wiring(contest)
+            if start is not None:
+                contest.offer(_starting(problem, start))
+            run(contest, rng)
+        except Expired:
+            timed_out = not budget.interrupted
+        except KeyboardInterrupt:
+            budget.interrupted = True
+        if contest.best.elements is None:
+            raise _failure(contest, method, timed_out)
+        return judged(
+            problem,
+            contest.best.elements.tolist(),
+            contest.lower_bound,
+            method,
+            timed_out=timed_out,
+            interrupted=budget.interrupted,
+        )
+
+
+def load(method: str) -> Callable[[Contest, np.random.Generator], None]:
+    """Import a method's libraries, which no time limit counts."""
+    if method not in METHODS:
+        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    run: Callable[[Contest, np.random.Generator], None]
+    run = getattr(import_module(f".{METHODS[method]}", __package__), method)
+    return run
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _starting(problem: Problem, start: Iterable[int]) -> Any:
+    elements = element_numbers("start", start, problem.n)
+    if (
+        len(elements) != problem.m
+        or problem.unusable.intersection(elements)
+        or set(problem.require).difference(elements)
+    ):
+        raise ValueError(f"start must be {problem.m} usable elements, with all the required ones")
+    return np.array(elements)
+
+
+def _check_wiring(contest: Contest) -> None:
+    problem = contest.problem
+    if problem.routes is None:
+        return
+    if (most := problem.routes.most()) < problem.m:
+        which = "elements that are not excluded" if problem.exclude else "elements"
+        raise Impossible(
+            f"proven impossible: M is {problem.m}, but the wiring can connect at most {most} of "
+            f"the {which} at once"
+        )
+    if broken := problem.routes.broken(problem.require, contest.budget.check):
+        rivals = sorted(broken[0].elements.intersection(problem.require))
+        raise Impossible(
+            "proven impossible: the wiring cannot connect the required elements "
+            f"{', '.join(map(str, rivals))} at once"
+        )
+
+
+def _failure(contest: Contest, method: str, timed_out: bool) -> Exception:
+    problem = contest.problem
+    limits = [] if contest.any_routable else ["can be routed by the wiring"]
+    given = ["the wiring"] if problem.routes and contest.any_routable else []
+    given += ["the excluded elements"] * bool(problem.exclude)
+    given += ["the required elements"] * bool(problem.require)
+    advice = "lower M"
+    if problem.max_sidelobe_db is not None:
+        limits.append(f"keeps its sidelobes at or below {problem.max_sidelobe_db:g} dB")
+        advice = "raise max_sidelobe_db" + ("" if contest.any_routable else " or lower M")
+    wanted = f"selection of {problem.m} of {problem.n} " + ("" if contest.settled else "that ")
+    wanted += " and ".join(limits) + (f", given {' and '.join(given)}" if given else "")
+    if contest.settled:
+        return Impossible(f"proven impossible: no {wanted}; {advice}")
+    if contest.budget.interrupted:
+        return NotFound(f"stopped before finding a {wanted}; one may exist")
+    if timed_out:
+        return NotFound(
+            f"none found in the time: {contest.budget.limit_s:.3g} s gave no {wanted}; "
+            f"one may exist, so raise time_limit_s, or {advice}"
+        )
+    return NotFound(f"the method {method} found no {wanted}; one may exist, so use the method auto")
