@@ -124,6 +124,11 @@ def estimate(
 
     judge = doubts.Judge(covariance, phases.size)
     fit = judge.fit(residual)
+    if sources is None and count > 1 and fit < doubts.LOOSE_FIT:
+        warnings.append(
+            f"the count of {count} is doubtful: reflections and unequal noise count as sources "
+            "too; give the number of sources if you know it"
+        )
     rival = doubts.near_tie(geometry, fits, judge)
     powers = source_powers(geometry, covariance, phases, judge.noise(residual))
     levels = powers.diagonal().real

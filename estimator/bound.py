@@ -32,7 +32,7 @@ def bound_deg(
         raise ValueError("snr_db must be one figure from -300 to 300, or one for each source")
     if snapshots < 1:
         raise ValueError(f"snapshots must be 1 or more, not {snapshots}")
-    powers = geometry.channels * 10 ** (levels / 10) * np.eye(phases.size, dtype=complex)
+    powers = (geometry.channels * 10 ** (levels / 10) * np.eye(phases.size)).astype(complex)
     return scene_bound_deg(geometry, phases, powers, snapshots)
 
 

@@ -8,6 +8,8 @@ from typing import IO, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from .errors import NewerFormat
+
 MAX_JSON_BYTES = 64 << 20
 
 STRICT = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
@@ -49,7 +51,7 @@ def check_version(version: object, newest: int, where: str) -> None:
     if type(version) is not int or version < 1:
         raise ValueError(f"{where}: the format version must be a whole number, not {version!r}")
     if version > newest:
-        raise ValueError(
+        raise NewerFormat(
             f"{where} has format version {version}, and this arrayctl reads up to {newest}; "
             "upgrade arrayctl"
         )

@@ -125,4 +125,5 @@ def about_directions(geometry: Geometry, phases: Reals, rival: Reals | None) -> 
 
 
 def _listed(angles_deg: Iterable[float], joint: str = "and") -> str:
-    return f" {joint} ".join(f"{angle:.2f}" for angle in angles_deg)
+    *others, last = (f"{angle:.2f}" for angle in angles_deg)
+    return f"{', '.join(others)} {joint} {last}" if others else last

@@ -124,7 +124,7 @@ class Geometry:
 
     def responses(self, phases: Reals) -> Complexes:
         """Unit-length responses, along a new last axis."""
-        return self.gains * np.exp(1j * (phases[..., None] * self.offsets))
+        return np.asarray(self.gains * np.exp(1j * (phases[..., None] * self.offsets)))
 
     def confine(self, phases: Reals) -> Reals:
         if self.wraps:

@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .calibration import Calibration, SignalPath
+from .containers import naming
 from .covariance import MAX_CHANNELS, Covariance
 
 Block = NDArray[Any]
@@ -92,7 +93,34 @@ class Recording:
     def covariance(self) -> Covariance:
         if self.channels < 2:
             raise ValueError(f"{self.name} has {self.channels} of the 2 channels an angle needs")
-        try:
+        with naming(self.name):
             return Covariance.of_blocks(self.blocks(), [element for element, _ in self.paths])
-        except ValueError as error:
-            raise ValueError(f"{self.name}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Frames:
+    """The recordings in a file: one, or several that must not be mixed."""
+
+    name: str
+    count: int
+    read: Callable[[int], Recording]
+
+    @classmethod
+    def single(cls, recording: Recording) -> "Frames":
+        return cls(recording.name, 1, lambda _: recording)
+
+    def __getitem__(self, index: int) -> Recording:
+        if not 0 <= index < self.count:
+            raise ValueError(f"{self.name} has no frame {index}, only 0 to {self.count - 1}")
+        return self.read(index)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user says of a file that does not describe itself."""
+
+    variable: str | None = None
+    channel_axis: int | None = None
+    frame_axis: int | None = None
+    channels: int | None = None
+    angle_variable: str | None = None

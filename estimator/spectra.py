@@ -46,7 +46,7 @@ def spectrum(
     if method == "music":
         power = 1 / np.maximum(1 - power, PRECISION)
     relative = power / power.max(initial=PRECISION)
-    return 10 * np.log10(np.maximum(relative, PRECISION)).reshape(phases.shape)
+    return np.reshape(10 * np.log10(np.maximum(relative, PRECISION)), phases.shape)
 
 
 def highest_peaks(geometry: Geometry, covariance: Covariance, method: Scan, sources: int) -> Fits:

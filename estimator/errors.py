@@ -1,0 +1,5 @@
+"""Bad input is a plain ValueError, but for the case that callers must tell apart."""
+
+
+class NewerFormat(ValueError):
+    """A file was written by a later arrayctl. It is not damaged, and must be left as it is."""
