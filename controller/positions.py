@@ -1,6 +1,5 @@
 """The positions of a non-uniform array's elements, in units of the spacing."""
 
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,8 @@ from ..drivers.wiring import MAX_ELEMENTS
 
 _MAX_BYTES = 2**20
 _MAX_PROBLEMS = 20
+_CLOSEST = 1e-6
+_FARTHEST = 1e6
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _WITH_UNIT = re.compile(
     r"(positions?|pos|x)[ _(\[/]+([cm]?m|met(er|re)s?|in|wavelengths?|lambda)\b"
@@ -50,9 +51,9 @@ def position_problems(positions: Sequence[float]) -> list[tuple[int, str]]:
         return [(MAX_ELEMENTS, f"an array has at most {MAX_ELEMENTS} elements")]
     problems = []
     for element, position in enumerate(positions):
-        if not math.isfinite(position):
-            problems.append((element, f"the position of element {element} is not finite"))
-        elif element and position <= positions[element - 1] < math.inf:
+        if not abs(position) <= _FARTHEST:
+            problems.append((element, f"element {element} is not within a million spacings of 0"))
+        elif element and position - _CLOSEST < positions[element - 1] <= _FARTHEST:
             order = f"is not beyond element {element - 1} at {positions[element - 1]:g}"
             cause = f"element {element} at {position:g} {order}; number them along the array"
             problems.append((element, cause))

@@ -1,0 +1,199 @@
+"""What `arrayctl check` does: examine the files, identify the instruments, and walk the paths."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..drivers.device import Device
+from ..drivers.errors import DeviceError, SwitchingError, WiringError
+from ..drivers.interface import Family, Reading, SwitchDriver, Trace
+from ..drivers.plans import Planner
+from ..drivers.router import checked_routing, route
+from ..drivers.sequencing import crowded
+from ..drivers.switchboard import Switchboard
+from ..drivers.wiring import SignalPath, Wiring, named
+from .config import Config, ConfigError, load_config
+
+Progress = Callable[[Sequence[SignalPath]], Iterable[SignalPath]]
+
+
+@dataclass
+class Findings:
+    mistakes: list[str] = field(default_factory=list)
+    """In the files."""
+    faults: list[str] = field(default_factory=list)
+    """In the instruments."""
+    warnings: list[str] = field(default_factory=list)
+    devices: dict[str, dict[str, Any]] = field(default_factory=dict)
+    walked: int | None = None
+    bad_paths: list[dict[str, Any]] = field(default_factory=list)
+
+
+class Inspection:
+    """One run of `check`. Each step adds to the findings, and does what it can in spite of them."""
+
+    def __init__(self, path: Path, trace: Trace | None = None) -> None:
+        self.findings = Findings()
+        self.config: Config | None = None
+        self._settings: Mapping[str, Family] = {}
+        wiring = None
+        try:
+            self.config = load_config(path)
+            self._settings, wiring = self.config.devices, self.config.wiring
+            self.findings.warnings += _unwired(wiring)
+        except ValueError as error:
+            self.findings.mistakes += str(error).splitlines()
+            if isinstance(error, ConfigError):
+                self._settings, wiring = error.devices, error.wiring
+        self._drivers: dict[str, SwitchDriver] = {
+            name: settings.build(name, wiring.switches(name), trace)
+            for name, settings in self._settings.items()
+            if wiring
+        }
+        self._board = Switchboard(self.config.wiring, self._drivers) if self.config else None
+
+    @property
+    def sound(self) -> bool:
+        return not (self.findings.mistakes or self.findings.faults)
+
+    def close(self) -> None:
+        for driver in self._drivers.values():
+            driver.close()
+
+    def cautions(self) -> list[str]:
+        """What users should hear before `identify` opens the links."""
+        notes = {name: settings.caution() for name, settings in self._settings.items()}
+        return [f"{name}: {note}" for name, note in notes.items() if note]
+
+    def identify(self) -> None:
+        """Connect to every instrument and read its switches. Commands no relay."""
+        if board := self._board:
+            _try(board.refresh)
+            health, readings = board.health(), board.readings
+        else:
+            devices = {
+                name: Device(name, each, time.monotonic) for name, each in self._drivers.items()
+            }
+            readings = {name: _try(device.read) or {} for name, device in devices.items()}
+            health = {name: device.health() for name, device in devices.items()}
+        for name, each in health.items():
+            reading = readings.get(name, {})
+            self.findings.devices[name] = {
+                "driver": self._settings[name].driver,
+                "address": getattr(self._settings[name], "address", None),
+                "online": each.online,
+                "identity": each.identity,
+                "verified": each.verified,
+                "positions": dict(reading) if each.online else None,
+            }
+            self.findings.faults += [each.error] if each.error else []
+            self.findings.warnings += _oddities(name, reading)
+            if each.online and each.verified == "none":
+                self.findings.warnings.append(f"{name} has no read-back, so no fault will show")
+        if board and board.connection:
+            self.findings.warnings += _meetings(board)
+
+    def dry_run(self, elements: Sequence[int], *, offline: bool) -> list[tuple[str, str]]:
+        """The commands for this selection: from the present state or, offline, an unknown one."""
+        assert self._board
+        if not offline:
+            return self._board.preview(elements)
+        wiring = self._board.wiring
+        unknown: dict[str, Reading] = {name: {} for name in self._drivers}
+        planner = Planner(wiring, self._drivers)
+        plan = planner.plan(tuple(route(wiring, elements).items()), unknown)
+        return planner.commands(plan, unknown)
+
+    def exercise(self, progress: Progress = iter) -> None:
+        """Connect each path alone and read it back, then put back what was connected before."""
+        assert self._board
+        board, findings = self._board, self.findings
+        before = _as_routing(board)
+        findings.walked = 0
+        try:
+            for path in progress(board.wiring.paths):
+                try:
+                    board.apply_routing({path.element: path.receiver})
+                except (SwitchingError, WiringError) as error:
+                    if isinstance(error, SwitchingError) and board.connection is None:
+                        left = len(board.wiring.paths) - findings.walked
+                        findings.faults.append(f"{error}; {left} paths were not tried")
+                        return
+                    self._blame(path, str(error))
+                findings.walked += 1
+        finally:
+            self._tidy_up(before)
+
+    def _blame(self, path: SignalPath, message: str) -> None:
+        # Where a failure left the switches is of no interest in the middle of a walk.
+        cause = message.partition("; the previous selection")[0].partition("; the switches are")[0]
+        self.findings.faults.append(f"element {path.element} to receiver {path.receiver}: {cause}")
+        self.findings.bad_paths.append(
+            {"element": path.element, "receiver": path.receiver, "cause": cause}
+        )
+
+    def _tidy_up(self, routing: Mapping[int, int]) -> None:
+        assert self._board
+        board = self._board
+        if board.connection is None:
+            return
+        rests = Planner(board.wiring, self._drivers).rests
+        try:
+            # A relay that is welded shut passes the walk, and shows only now.
+            unparked = board.park().unparked
+            self.findings.faults += [
+                f"{name} does not let go" for name in map("/".join, rests) if name in unparked
+            ]
+            board.apply_routing(routing)
+        except (SwitchingError, WiringError) as error:
+            self.findings.faults.append(f"the switches were not put back as they were: {error}")
+
+
+def _try(read: Callable[[], Any]) -> Any:
+    """A device's health keeps the error."""
+    try:
+        return read()
+    except DeviceError:
+        return None
+
+
+def _as_routing(board: Switchboard) -> dict[int, int]:
+    """What is connected now, as far as that is a routing."""
+    by_receiver = {at: element for element, at in sorted(board.wiring.connected(board.readings))}
+    try:
+        return checked_routing(board.wiring, {element: at for at, element in by_receiver.items()})
+    except WiringError:
+        return {}
+
+
+def _unwired(wiring: Wiring) -> list[str]:
+    warnings = []
+    if lone := [element for element, paths in enumerate(wiring.paths_from) if not paths]:
+        hint = "; does the table count from 1?" if lone[0] == 0 and lone[1:2] != [1] else ""
+        warnings.append(f"the wiring has no path from {named('element', lone)}{hint}")
+    if unfed := set(range(wiring.receivers)) - {path.receiver for path in wiring.paths}:
+        warnings.append(f"the wiring has no path to {named('receiver', unfed)}")
+    return warnings
+
+
+def _oddities(device: str, reading: Reading) -> list[str]:
+    return [
+        f"{device}/{switch} has {' and '.join(closed)} closed together"
+        for switch, closed in reading.items()
+        if closed and closed[1:]
+    ]
+
+
+def _meetings(board: Switchboard) -> list[str]:
+    known = {
+        (device, switch): closed or ()
+        for device, reading in board.readings.items()
+        for switch, closed in reading.items()
+    }
+    return [
+        f"receiver {paths[0].receiver} has {named('element', [path.element for path in paths])}"
+        " on it together"
+        for paths in crowded(board.wiring, known)
+    ]
