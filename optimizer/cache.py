@@ -82,13 +82,16 @@ class Cache:
             if entry := self._loaded(row, None):
                 yield entry
 
-    def store(self, entries: Iterable[Entry]) -> None:
-        """Add these, all or none. A better result replaces a worse one, never the reverse."""
+    def store(self, entries: Iterable[Entry], *, replacing: bool = False) -> None:
+        """Add these, all or none. A better result replaces a worse one, never the reverse.
+
+        `replacing` discards what is held instead, for when that is known to be false.
+        """
         pending = list(entries)
 
         def merge(connection: sqlite3.Connection) -> None:
             for entry in pending:
-                if row := _fetch(connection, entry.key):
+                if not replacing and (row := _fetch(connection, entry.key)):
                     try:
                         entry = _parse(row, entry.problem).merged(entry)
                     except ValueError as error:
@@ -165,10 +168,10 @@ def improve(
             stop=stop,
             progress=progress,
         )
-    except NotFound:
+    except NotFound as error:
         if known is None:
             raise
-        return known, known.selection
+        return known, replace(known.selection, interrupted=error.interrupted)
     given_s = min(time.monotonic() - began, time_limit_s) if found.interrupted else time_limit_s
     entry = Entry.of(problem, found, seed, given_s)
     entry = known.merged(entry) if known else entry

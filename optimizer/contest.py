@@ -23,7 +23,7 @@ from .tables import Tables
 Progress = Callable[[dict[str, Any]], None]
 
 SLACK = 2e-7
-"""Selections that cannot beat the best by this fraction are not looked at; the ceiling allows it."""
+"""What cannot beat the best by this fraction is not looked at; the lower bound allows for it."""
 
 CAP_TOLERANCE_DB = 1e-9
 _REPORT_EVERY_S = 0.25

@@ -58,7 +58,7 @@ class Subsets:
     def _children(self, last: Indices, sums: Floats, depth: int) -> Indices:
         rest = self._size - depth
         # The best completion that starts at an item is that item and its next neighbours.
-        shortfalls = np.maximum.accumulate((self._totals[:-rest] - self._totals[rest:]))
+        shortfalls = np.maximum.accumulate(self._totals[:-rest] - self._totals[rest:])
         counts: Indices = np.searchsorted(shortfalls, sums - self._threshold) - last - 1
         return np.maximum(counts, 0)
 

@@ -8,6 +8,10 @@ class Impossible(ValueError):
 class NotFound(Exception):
     """No selection was found in the time allowed; one may still exist."""
 
+    def __init__(self, message: str, *, interrupted: bool = False) -> None:
+        super().__init__(message)
+        self.interrupted = interrupted
+
 
 class CacheError(Exception):
     """The cache cannot be read or written."""

@@ -1,12 +1,12 @@
 """Tabu search over swaps of one element for another, restarted from shaken good selections."""
 
+import os
+
 import numpy as np
 
 from .contest import Contest
 from .relaxation import Mask
 from .scan import Complexes, Floats, Indices
-
-import os
 
 _MAX_LEAVING = 32
 _MAX_ENTERING = 128

@@ -133,7 +133,7 @@ def _failure(contest: Contest, method: str, timed_out: bool) -> Exception:
     if contest.settled:
         return Impossible(f"proven impossible: no {wanted}; {advice}")
     if contest.budget.interrupted:
-        return NotFound(f"stopped before finding a {wanted}; one may exist")
+        return NotFound(f"stopped before finding a {wanted}; one may exist", interrupted=True)
     if timed_out:
         return NotFound(
             f"none found in the time: {contest.budget.limit_s:.3g} s gave no {wanted}; "
