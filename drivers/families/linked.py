@@ -127,7 +127,7 @@ class LinkedDriver(ABC, Generic[Settings]):
         self.ping()
         return dict(self._commanded)
 
-    def ping(self) -> None:  # noqa: B027
+    def ping(self) -> None:
         """With no read-back, fail if the instrument has gone, so that memory is not trusted."""
 
     def close(self) -> None:

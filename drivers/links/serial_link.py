@@ -71,7 +71,8 @@ class SerialLink(Link):
         self.port.write(data)
 
     def _receive(self, timeout_s: float) -> bytes:
-        return self.port.read(min(self.port.in_waiting, MAX_REPLY_BYTES) or 1)
+        first = self.port.read(1)
+        return first and first + self.port.read(min(self.port.in_waiting, MAX_REPLY_BYTES))
 
     def _explain(self, error: Exception) -> str:
         code = getattr(error, "errno", None)

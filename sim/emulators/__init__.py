@@ -1,1 +1,80 @@
-"""Byte-level emulators of the switch families."""
+"""Emulated instruments that speak their real protocols, byte for byte, and fail on demand."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Literal
+
+from ...drivers.interface import Family, Switch
+from ...drivers.links.address import is_serial
+from .emulator import Emulator
+from .line import Bench
+from .ports import Port, TcpPort
+from .vxi11_port import Vxi11Port
+
+__all__ = ["Emulator", "emulate"]
+
+LinkKind = Literal["tcp", "pty", "vxi11"]
+
+INSTRUMENTS = {
+    "keysight-mux": ("keysight", "Multiplexer"),
+    "keysight-matrix": ("keysight", "Matrix"),
+    "keysight-coil": ("keysight", "CoilDriver"),
+    "keithley-tsp": ("keithley_tsp", "TspMainframe"),
+    "keithley-s46": ("keithley_s46", "System46"),
+    "minicircuits": ("minicircuits", "SwitchBox"),
+    "rs-osp": ("rs_osp", "Osp"),
+    "numato": ("numato", "NumatoBoard"),
+    "firmata": ("firmata", "Arduino"),
+    "template": ("template", "LineInstrument"),
+}
+
+
+def emulate(
+    settings: Family,
+    switches: Sequence[Switch],
+    *,
+    link: LinkKind | None = None,
+    host: str = "127.0.0.1",
+    port: int = 0,
+    path: Path | None = None,
+    alternate: bool = False,
+    real_time: bool = False,
+) -> Emulator:
+    """Serve the instrument that these settings and wired switches describe, on loopback.
+
+    `link` defaults to a pty for a serial address and to TCP otherwise. `path` names the link to
+    the pty; by default it is temporary, as the port is any free one. `alternate` picks the other
+    behaviour wherever real instruments are reported to differ. With `real_time`, replies wait
+    for as long as the instrument is documented to take.
+    """
+    if settings.driver not in INSTRUMENTS:
+        raise ValueError(
+            f"driver {settings.driver} has no emulator; these have: {', '.join(INSTRUMENTS)}"
+        )
+    module, name = INSTRUMENTS[settings.driver]
+    kind = getattr(import_module(f".{module}", __name__), name)
+    bench = Bench(kind(settings, switches, alternate, 1), real_time)
+    link = link or ("pty" if is_serial(getattr(settings, "address", "")) else "tcp")
+    served: Port
+    if link == "pty":
+        from .pty_port import PtyPort
+
+        served = PtyPort(bench, path)
+    elif link in ("tcp", "vxi11"):
+        served = (TcpPort if link == "tcp" else Vxi11Port)(bench, _loopback(host), port)
+    else:
+        raise ValueError(f"there is no link {link!r}; choose tcp, pty or vxi11")
+    return Emulator(bench, served, is_serial=link == "pty")
+
+
+def _loopback(host: str) -> str:
+    from ipaddress import IPv4Address
+
+    try:
+        address = IPv4Address("127.0.0.1" if host.lower() == "localhost" else host)
+    except ValueError:
+        address = None
+    if address is None or not address.is_loopback:
+        raise ValueError(f"emulators serve on loopback only, not on {host}; use 127.0.0.1")
+    return str(address)

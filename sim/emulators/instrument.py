@@ -1,0 +1,109 @@
+"""An emulated instrument: bytes in, bytes out, and relays that move. It knows no socket."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
+from typing import Generic, TypeVar
+
+from ...drivers.families.channels import RESTING
+from ...drivers.interface import Family, Switch
+from .relays import Relays
+
+Settings = TypeVar("Settings", bound=Family)
+
+
+class Instrument(ABC, Generic[Settings]):
+    """Holds the modules that the settings and the wiring call for.
+
+    Where reports on the real instrument differ, or there are none, `alternate` picks the other
+    behaviour.
+    """
+
+    command_end = b"\n"
+    one_client = False
+    usb_powered = False
+    reboots_on_open_s: float | None = None
+    """How long it is deaf after its serial port is opened, if that restarts it."""
+
+    def __init__(
+        self, settings: Settings, switches: Sequence[Switch], alternate: bool, serial: int
+    ) -> None:
+        self.settings = settings
+        self.switches = switches
+        self.alternate = alternate
+        self.serial = serial
+        self.busy_s = 0.0
+        """Time that the commands so far would have taken, and the next reply must wait."""
+        self.relays = Relays(switches, self.contact)
+        self.install()
+        self.power_on()
+
+    @property
+    def senses(self) -> bool:
+        """Whether it reports its contacts rather than its register."""
+        return False
+
+    def contact(self, switch: str, position: str) -> str:
+        return position
+
+    def throws(self, switch: str) -> Collection[str] | None:
+        """The contacts of a switch whose mechanism closes only one; None for separate relays."""
+        return None
+
+    @abstractmethod
+    def install(self) -> None:
+        """Fit the hardware."""
+
+    def default_contacts(self) -> Iterable[str]:
+        return ()
+
+    def power_on(self) -> None:
+        self.relays.reset(self.default_contacts())
+
+    def greeting(self) -> bytes:
+        return b""
+
+    def split(self, data: bytes) -> tuple[list[bytes], bytes]:
+        """The whole commands in some input, and the rest."""
+        *commands, rest = data.split(self.command_end)
+        return commands, rest
+
+    @abstractmethod
+    def answer(self, command: bytes) -> bytes: ...
+
+    def garble(self, reply: bytes) -> bytes:
+        """The reply after line noise, with its framing intact."""
+        return bytes(byte | 0x80 if chr(byte).isalnum() else byte for byte in reply)
+
+    def move_by_hand(self, switch: str, position: str | None) -> None:
+        wired = self.relays.contacts_of(switch)
+        contact = None
+        if position is not None and not position.endswith(RESTING):
+            contact = self.relays.contacts_of(switch, position)[0]
+        self.relays.select(self.throws(switch) or wired, contact)
+
+    def wired_positions(self) -> list[str]:
+        return [each.removesuffix(RESTING) for one in self.switches for each in one.positions]
+
+
+class NamedSwitches(Instrument[Settings]):
+    """An instrument that is told to put a named switch in a position."""
+
+    def install(self) -> None:
+        self.fitted: dict[str, list[str]] = {}
+        """The positions of every switch that it holds, wired or not."""
+
+    def contact(self, switch: str, position: str) -> str:
+        return f"{switch}={position}"
+
+    def throws(self, switch: str) -> Collection[str]:
+        return [self.contact(switch, position) for position in self.fitted[switch]]
+
+    def put(self, switch: str, position: str | None) -> None:
+        contact = None if position is None else self.contact(switch, position)
+        self.relays.select(self.throws(switch), contact)
+
+    def position(self, switch: str) -> str | None:
+        register = self.relays.register
+        return next(
+            (at for at in self.fitted[switch] if self.contact(switch, at) in register), None
+        )
