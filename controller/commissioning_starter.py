@@ -15,8 +15,9 @@ from ..drivers.interface import Family
 from ..drivers.layouts import LayoutName, regular_wiring
 from ..drivers.table import format_table
 from ..drivers.wiring import MAX_ELEMENTS
-from .config import CONFIG_VERSION, Config, family_of, load_config
+from .config import CONFIG_VERSION, Config, load_config
 from .config_file import suggestion
+from .config_wiring import family_of
 from .errors import explain
 from .protocol import DEFAULT_ENDPOINT
 

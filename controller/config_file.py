@@ -1,8 +1,9 @@
 """A TOML file that collects its mistakes, each with its line, to report them all at once."""
 
+import os
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +15,11 @@ from ..drivers.textfiles import read_text
 
 MAX_CONFIG_BYTES = 2**20
 MAX_PROBLEMS = 50
+_MAX_TRIES = 200
 
 Key = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
+_Content = TypeVar("_Content")
 
 _ASSIGNMENT = re.compile(r"\s*([\w.-]+)\s*[=:]\s*(.*)")
 _SYNTAX_HINTS = (
@@ -43,8 +46,9 @@ _EXPECTED = {
 class ConfigFile:
     """Raises ValueError if the file is so broken that nothing in it can be checked."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, homes: Mapping[str, str]) -> None:
+        """`homes` gives the table in which a key belongs, for when it is found in another."""
+        self.path, self._homes = path, homes
         self._lines = read_text(path, MAX_CONFIG_BYTES).replace("\xa0", " ").split("\n")
         self._problems: list[tuple[int, str]] = []
         self._elsewhere: list[str] = []
@@ -81,7 +85,21 @@ class ConfigFile:
 
     def resolve(self, path: Path | str) -> Path:
         """A path of the config, which may have been written on Windows."""
-        return self.path.parent / Path(str(path).replace("\\", "/")).expanduser()
+        return self.path.parent / os.path.expanduser(str(path).replace("\\", "/"))
+
+    def read(self, key: Key, name: str, reader: Callable[[Path], _Content]) -> _Content | None:
+        """The content of the file that this key names, or None after noting its mistakes."""
+        if not name.isprintable():
+            self.complain(key, "a backslash starts an escape here; write the path with /")
+            return None
+        path = self.resolve(name)
+        try:
+            return reader(path)
+        except OSError as error:
+            self.complain(key, f"cannot read {path}: {error.strerror}")
+        except ValueError as error:
+            self.include(error)
+        return None
 
     def validate(self, model: type[Model], key: Key, table: object) -> Model | None:
         """The table as a model with its paths resolved, or None after noting its mistakes."""
@@ -108,7 +126,9 @@ class ConfigFile:
             if error["type"] == "extra_forbidden":
                 known = _keys_at(model, error["loc"][:-1])
                 meant.add((*key[:-1], closest(str(key[-1]), known) or ""))
-                advice = suggestion(str(key[-1]), known)
+                home = self._homes.get(str(key[-1]), str(table[0]))
+                misplaced = not home.startswith(str(table[0]))
+                advice = f"it belongs in [{home}]" if misplaced else suggestion(str(key[-1]), known)
                 self.complain(key, f"{heading(key[:-1])} has no key {key[-1]!r}; {advice}")
             elif error["type"] != "missing":
                 self.complain(key, _cause(name or heading(table), error))
@@ -128,6 +148,11 @@ class ConfigFile:
                 place = re.search(r" \(at (?:line (\d+).*|end of document)\)$", str(error))
                 line = int(place[1]) if place and place[1] else self._unfinished_line()
                 cause = str(error).removesuffix(place[0] if place else "")
+            start = self._unfinished_line()
+            if start < line:
+                cause = f"this is not valid TOML; is a bracket or comma missing by line {line}?"
+                self._problems.append((start, cause))
+                raise ValueError("\n".join(self.problems))
             assignment = _ASSIGNMENT.fullmatch(self._lines[line - 1])
             self._problems.append((line, _syntax_cause(cause, assignment)))
             if (
@@ -143,7 +168,7 @@ class ConfigFile:
         return data
 
     def _unfinished_line(self) -> int:
-        """Where the statement begins that the end of the file cut short."""
+        """Where the first statement begins that cannot be read."""
         return max((line for line, _, _ in self._statements()), default=1)
 
     @cached_property
@@ -160,13 +185,15 @@ class ConfigFile:
         tomllib tells no places, so the file is given to it one statement at a time.
         """
         table: Key = ()
-        start = 0
+        start = tries = 0
         for end, text in enumerate(self._lines, 1):
             if end > start + 1 and not re.search(r"[\]}]|'''|\"\"\"", text):
                 continue
             try:
                 parsed = tomllib.loads("\n".join(self._lines[start:end]))
-            except ValueError:
+            except (ValueError, RecursionError):
+                if (tries := tries + 1) > _MAX_TRIES:
+                    break
                 continue
             if self._lines[start].lstrip().startswith("["):
                 keys = list(_keys(parsed, ()))
@@ -174,7 +201,7 @@ class ConfigFile:
             else:
                 keys = list(_keys(parsed, table))
             yield start + 1, table, keys
-            start = end
+            start, tries = end, 0
         if start < len(self._lines):
             yield start + 1, table, []
 

@@ -4,17 +4,19 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..drivers.textfiles import read_text, rows
+from ..drivers.textfiles import COMMENT, read_text, rows
 from ..drivers.wiring import MAX_ELEMENTS
 
 _MAX_BYTES = 2**20
 _MAX_PROBLEMS = 20
+_TITLE_ROWS = 50
 _CLOSEST = 1e-6
 _FARTHEST = 1e6
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _WITH_UNIT = re.compile(
     r"(positions?|pos|x)[ _(\[/]+([cm]?m|met(er|re)s?|in|wavelengths?|lambda)\b"
 )
+_NOT_POSITIONS = re.compile(r"^(elements?|index)$|\b([cm]m|met(er|re)s|wavelengths)\b|\(m\)")
 _HEADINGS = ("position", "positions")
 
 _Rows = list[tuple[int, list[str]]]
@@ -26,7 +28,9 @@ def read_positions(path: Path) -> tuple[float, ...]:
     A table's `element` column, if it has one, says whose position a row gives.
     """
     text = read_text(path, _MAX_BYTES).replace("\u2212", "-")
-    cells = _from_table(path, text) or _from_list(path, text)
+    cells = _from_table(path, text)
+    if cells is None:
+        cells = _from_list(path, text)
     if not cells:
         raise ValueError(f"{path}: there are no positions in it")
     problems = [
@@ -63,7 +67,7 @@ def position_problems(positions: Sequence[float]) -> list[tuple[int, str]]:
 def _from_table(path: Path, text: str) -> list[tuple[int, str]] | None:
     for delimiter in ";\t,| ":
         table = list(rows(text, delimiter, path))
-        for at, (line, cells) in enumerate(table):
+        for at, (line, cells) in enumerate(table[:_TITLE_ROWS]):
             header = [cell.lower() for cell in cells]
             if unit := next(filter(_WITH_UNIT.match, header), None):
                 raise ValueError(
@@ -112,7 +116,7 @@ def _column(path: Path, header: list[str], table: _Rows) -> list[tuple[int, str]
 
 
 def _from_list(path: Path, text: str) -> list[tuple[int, str]]:
-    text = re.sub(r"[\[\]]", " ", re.sub(r"#.*", "", text))
+    text = re.sub(r"[\[\]]", " ", re.sub(COMMENT, "", text))
     table = [
         (line, [word for cell in cells for word in re.split(r",?\s+", cell.strip(", ")) if word])
         for line, cells in rows(text.replace("\t", ";"), ";", path)
@@ -121,7 +125,12 @@ def _from_list(path: Path, text: str) -> list[tuple[int, str]]:
     while table and re.match(r"[^\W\d]{2}|x$", table[0][1][0]) and len(table) > 1:
         if table[0][1][0].lower() in ("nan", "inf"):
             break
-        del table[0]  # a title
+        line, title = table.pop(0)
+        if _NOT_POSITIONS.search(heading := " ".join(title).lower()):
+            raise ValueError(
+                f"{path} line {line}: {heading[:40]!r} does not sound like positions in units of "
+                "the spacing; if they are, head them with the word position"
+            )
     if len(table) == 1:
         line, words = table[0]
         return [(line, word) for word in (words[0].split(",") if len(words) == 1 else words)]

@@ -3,12 +3,16 @@
 import codecs
 import csv
 import io
+import locale
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 MAX_FILE_BYTES = 16 * 2**20
 DELIMITERS = ",;\t|"
+COMMENT = r"#(?![0-9]|#* *[,;\t|]|[A-Z]+[!?]|N/?[AV]\b|DIV/0).*"
+"""Spares the cells `#`, `#12` and spreadsheet errors such as `#REF!`, whose rows would be lost."""
 
 # The UTF-32 little-endian mark begins with the UTF-16 one, so it is tried first.
 _MARKS = (
@@ -34,7 +38,8 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     except UnicodeDecodeError:
         # Whatever reaches an instrument is ASCII, which all code pages share, so a wrong guess
         # can only misspell comments and labels.
-        text = data.decode("cp1252", errors="replace")
+        code_page = locale.getencoding() if sys.platform == "win32" else "cp1252"
+        text = data.decode(code_page, errors="replace")
     if "\0" in text:
         raise ValueError(f"{path}: this is not a text file, or it is cut short; save it as UTF-8")
     return re.sub(r"\r+\n|\r", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a")
@@ -54,7 +59,7 @@ def _encoding(data: bytes) -> str:
 def rows(text: str, delimiter: str, source: object) -> Iterator[tuple[int, list[str]]]:
     """The first line number and trimmed cells of each row that is neither blank nor a # comment."""
     # Comments go first: a lone quotation mark in one would swallow the rows that follow.
-    text = re.sub(r"(?m)^[ \t]*#(?![ \t]*[,;\t|]).*$", "", text)
+    text = re.sub(rf"(?m)^[ \t]*{COMMENT}", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
