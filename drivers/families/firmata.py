@@ -1,0 +1,188 @@
+"""Arduino boards running StandardFirmata, a binary protocol with no acknowledgements."""
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ..interface import Changes, Reading, Starter, Switch, SwitchDriver, Trace
+from ..links.link import printable
+from .linked import starter_settings
+from .truth_table import STARTER_TABLE, TruthTableDriver, TruthTableFamily
+
+_SYSEX, _END_SYSEX = b"\xf0", b"\xf7"
+_FIRMWARE, _ASK_CAPABILITIES, _CAPABILITIES, _ASK_PIN, _PIN = 0x79, 0x6B, 0x6C, 0x6D, 0x6E
+_WRITE_PORT, _SET_MODE = 0x90, 0xF4
+_INPUT, _OUTPUT = 0, 1
+_END_OF_PIN = 0x7F
+_BOOT_POLL_S = 0.25
+
+# Pairs within one port of an Uno, clear of its serial pins and its LED.
+_STARTER_PINS = (2, 4, 6, 8, 10, 14, 16, 18)
+
+
+class Firmata(TruthTableFamily):
+    boot_s: float = Field(default=5.0, ge=0, le=60, strict=True)
+    baud_rate: int = Field(default=57600, ge=50, le=12_000_000, strict=True)
+
+    starter = Starter(
+        starter_settings(
+            "firmata",
+            "serial:COM3, or serial:/dev/serial/by-id/ and the board's name",
+            "# The pins that drive each switch IC, in the order of its codes. One IC's pins must\n"
+            "# share a port: 0-7, 8-15, 16-23 and so on. On an Uno, A0 to A5 are 14 to 19.\n"
+            + "".join(
+                f"pins.{name} = [{pin + 1}, {pin}]\n"
+                for name, pin in zip("ABCDEFGH", _STARTER_PINS, strict=True)
+            )
+            + STARTER_TABLE,
+        ),
+        switches=8,
+        throws=4,
+    )
+
+    @model_validator(mode="after")
+    def _check_ports(self) -> Self:
+        for switch, pins in self.pins.items():
+            if len({pin // 8 for pin in pins}) > 1:
+                raise ValueError(
+                    f"the pins of {switch} must share a port (0-7, 8-15, ...), or it would pass "
+                    "through other throws as it moves"
+                )
+        if self.flow_control == "xon-xoff":
+            raise ValueError("xon-xoff would swallow bytes of a binary protocol")
+        return self
+
+    def caution(self) -> str:
+        return (
+            "opening the port restarts most Arduinos, which drives every pin low and so puts each "
+            "switch on the throw whose code is all zeros"
+        )
+
+    def build(
+        self, name: str, switches: Sequence[Switch], trace: Trace | None = None
+    ) -> SwitchDriver:
+        return _Driver(name, self, switches, trace)
+
+
+def _sysex(*data: int) -> bytes:
+    return _SYSEX + bytes(data) + _END_SYSEX
+
+
+def _pins_of(mask: int) -> list[int]:
+    return [pin for pin in range(mask.bit_length()) if mask >> pin & 1]
+
+
+def _ports_of(mask: int) -> list[int]:
+    return sorted({pin // 8 for pin in _pins_of(mask)})
+
+
+def _port_writes(mask: int, levels: int) -> list[bytes]:
+    return [
+        bytes([_WRITE_PORT + port, levels >> 8 * port & 0x7F, levels >> 8 * port + 7 & 1])
+        for port in _ports_of(mask)
+    ]
+
+
+def parse_output_pins(capabilities: bytes) -> list[bool]:
+    """For each pin of the board, whether it can be an output."""
+    pins = capabilities.split(bytes([_END_OF_PIN]))[:-1]
+    return [_OUTPUT in modes[::2] for modes in pins]
+
+
+class _Driver(TruthTableDriver[Firmata]):
+    reply_end = _END_SYSEX
+    _levels = 0
+    """The recorded level of each pin when it was last asked, wired or not."""
+    _can_output: Sequence[bool] = ()
+
+    def identify(self) -> str:
+        """The board is deaf while it boots, so ask until it answers."""
+        give_up = self.link.deadline(self.settings.boot_s)
+        firmware = None
+        while firmware is None:
+            if time.monotonic() >= give_up:
+                waited_s = self.settings.timeout_s + self.settings.boot_s
+                raise self.link.fail(f"no Firmata answered within {waited_s:g} s")
+            self.link.write(_sysex(_FIRMWARE))
+            firmware = self._await(_FIRMWARE, min(give_up, time.monotonic() + _BOOT_POLL_S))
+        if len(firmware) < 2:
+            raise self.garbled("the firmware query", printable(firmware))
+        # This unlike answer comes after every stale one.
+        self._can_output = parse_output_pins(self._ask(_sysex(_ASK_CAPABILITIES), _CAPABILITIES))
+        return f"{printable(firmware[2::2])} {firmware[0]}.{firmware[1]}"
+
+    def prepare(self, identity: str) -> None:
+        for pin in _pins_of(self.wired_mask):
+            if pin >= len(self._can_output) or not self._can_output[pin]:
+                raise self.fault(f"pin {pin} of this board cannot be an output")
+        # Analog pins start as inputs, and float. They join the others in being driven low.
+        if floating := self._query_ports(self.wired_mask) & self.wired_mask:
+            # Setting the mode zeroes the board's record of a pin without driving it: write after.
+            for pin in _pins_of(floating):
+                self.link.write(bytes([_SET_MODE, pin, _OUTPUT]))
+            self._write(floating, 0)
+
+    def plan(self, before: Reading, changes: Changes) -> list[str]:
+        known = {switch: now[0] for switch, now in before.items() if now}
+        mask, levels = self.encode({**known, **changes})
+        writes = _port_writes(self.encode(changes)[0], self._levels & ~mask | levels)
+        return [write.hex(" ").upper() for write in writes]
+
+    def move(self, changes: Changes) -> None:
+        mask, levels = self.encode(changes)
+        self._require_outputs(self._query_ports(mask) & mask)
+        self._write(mask, levels)
+
+    def read(self) -> Reading:
+        self._require_outputs(self._query(_pins_of(self.wired_mask)))
+        return self.decode(self._levels)
+
+    def _require_outputs(self, floating: int) -> None:
+        if floating:
+            pin = _pins_of(floating)[0]
+            raise self.link.fail(f"pin {pin} is no longer an output; the board may have restarted")
+
+    def _write(self, mask: int, levels: int) -> None:
+        """Write whole ports, each at once, with their other pins as they were last read."""
+        for message in _port_writes(mask, self._levels & ~mask | levels):
+            self.link.write(message)
+        self._query(_pins_of(mask)[:1])  # Its answer shows that the writes are over.
+
+    def _query_ports(self, mask: int) -> int:
+        pins = [pin for port in _ports_of(mask) for pin in range(8 * port, 8 * port + 8)]
+        return self._query(pin for pin in pins if pin < len(self._can_output))
+
+    def _query(self, pins: Iterable[int]) -> int:
+        """Note the levels of these pins, and return the mask of those that are not outputs."""
+        not_outputs = 0
+        waiting = list(pins)
+        # Eight questions at a time stay well within the board's 64-byte input buffer.
+        for start in range(0, len(waiting), 8):
+            batch = waiting[start : start + 8]
+            self.link.write(b"".join(_sysex(_ASK_PIN, pin) for pin in batch))
+            for pin in batch:
+                state = self._ask(b"", _PIN)
+                if len(state) < 3 or state[0] != pin:
+                    raise self.garbled(f"the query of pin {pin}", printable(state))
+                # For an input, the level is its pull-up, which a port write must not turn on.
+                high = state[1] in (_INPUT, _OUTPUT) and state[2] == 1
+                self._levels = self._levels & ~(1 << pin) | high << pin
+                not_outputs |= (state[1] != _OUTPUT) << pin
+        return not_outputs
+
+    def _ask(self, question: bytes, kind: int) -> bytes:
+        if question:
+            self.link.write(question)
+        if (data := self._await(kind, self.link.deadline())) is None:
+            raise self.link.silent()
+        return data
+
+    def _await(self, kind: int, deadline: float) -> bytes | None:
+        """The data of the next message of this kind. Reports and texts come unasked."""
+        while (frame := self.link.poll(deadline)) is not None:
+            _, started, message = frame.rpartition(_SYSEX)
+            if started and message[:1] == bytes([kind]) and message.isascii():
+                return message[1:]
+        return None
