@@ -1,13 +1,14 @@
 """The optional lease that keeps others from switching."""
 
+import contextlib
 import secrets
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import ArrayError, Code
 from .bulletin import Bulletin
 from .clock import now_s
+from .store import Store
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,9 @@ class _Lease:
 class Leases:
     """Changed by the socket's thread alone; `admit` may be called from any."""
 
-    def __init__(self, bulletin: Bulletin, remember: Callable[[str, str, str], None]) -> None:
+    def __init__(self, bulletin: Bulletin, store: Store) -> None:
         self._bulletin = bulletin
-        self._remember = remember
+        self._store = store
         self._lease: _Lease | None = None
         bulletin.show(leased_by=None)
 
@@ -61,8 +62,12 @@ class Leases:
         lease = self._lease if force else self._held(token)
         if lease and force:
             message = f"{client} released the lease of {lease.holder} by force"
-            self._remember(client, "lease.release", message)
             self._change(None, message)
+            # On a full disk the store keeps the entry, and the next poll raises the alarm.
+            with contextlib.suppress(ArrayError):
+                self._store.record(
+                    {"client": client, "method": "lease.release", "message": message}
+                )
         elif lease:
             self._change(None, f"{lease.holder} released the lease")
         return {"released": lease.holder if lease else None}

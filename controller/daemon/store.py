@@ -75,8 +75,11 @@ class Store:
         """Says what was wrong with the file, if it had to be set aside."""
         self._length = history_length
         self._lock = threading.Lock()
-        self._unsaved: deque[bytes] = deque(maxlen=history_length)
+        self._unsaved: deque[bytes] = deque(maxlen=history_length + 1)
         self._unsynced = False
+        self.memory: Memory
+        self._receipts: list[Receipt]
+        self._last_id: int
         with self._reporting("open"):
             try:
                 self._open()
@@ -85,7 +88,7 @@ class Store:
                 if code & 0xFF not in _DAMAGE_CODES:
                     raise
                 self.damage = (
-                    f"{path} is damaged ({error}); it is kept as {self._set_aside().name}, and "
+                    f"{path} is damaged ({error}); it is kept as {set_aside(path).name}, and "
                     "the daemon starts with no selection, exclusions, relay counts or history"
                 )
                 self._open()
@@ -120,6 +123,11 @@ class Store:
         """The last entries, oldest first, as JSON. Copying is atomic, so this waits for no disk."""
         return list(self._history)[-limit:]
 
+    def take_receipts(self) -> list[Receipt]:
+        """Those of earlier runs, oldest first."""
+        receipts, self._receipts = self._receipts, []
+        return receipts
+
     def relay_counts(self) -> dict[str, int]:
         return dict(self._relays)
 
@@ -136,7 +144,7 @@ class Store:
         with self._reporting("save"), self._database as database:
             database.executemany("INSERT INTO journal VALUES (?, ?, ?)", rows)
             # A backlog may have overflowed and dropped rows; the totals still count them.
-            if last_id % _TRIM_EVERY == 0 or len(rows) == self._length or len(rows) > 1:
+            if last_id % _TRIM_EVERY == 0 or len(rows) > 1:
                 database.execute("DELETE FROM totals")
                 totals = _sealed(last_id, encode(self._relays))
                 database.execute("INSERT INTO totals VALUES (?, ?, ?)", totals)
@@ -176,19 +184,18 @@ class Store:
         if version < 1 or query("PRAGMA quick_check").fetchone() != ("ok",):
             raise _Damaged("it fails SQLite's check")
         self.memory = Memory()
-        self.receipts: list[Receipt] = []
+        self._receipts = []
         self._history: deque[bytes] = deque(maxlen=self._length)
-        self._relays: Counter[str] = Counter()
-        self._last_id = counted = 0
-        for counted, body in self._rows("totals"):  # noqa: B007
-            self._relays.update(from_json(body))
+        counted, totals = max(self._rows("totals"), default=(0, b"{}"))
+        self._relays: Counter[str] = Counter(from_json(totals))
+        self._last_id = counted
         reader = TypeAdapter(_Row)
-        for self._last_id, body in self._rows("journal"):
+        for row_id, body in self._rows("journal"):
             row = reader.validate_json(body)
-            self.memory = row.memory
+            self._last_id, self.memory = row_id, row.memory
             self._history.append(encode(row.entry))
-            self._relays.update(row.operations if self._last_id > counted else {})
-            self.receipts += [row.receipt] if row.receipt else []
+            self._relays.update(row.operations if row_id > counted else {})
+            self._receipts += [row.receipt] if row.receipt else []
         query("PRAGMA journal_mode = WAL")
         query("PRAGMA synchronous = NORMAL")
 
@@ -198,13 +205,6 @@ class Store:
                 raise _Damaged(f"row {row[0]} of its {table} fails its checksum")
             yield row[0], row[1]
 
-    def _set_aside(self) -> Path:
-        names = (self.path.with_name(f"{self.path.name}.damaged-{n}") for n in itertools.count(1))
-        aside = next(name for name in names if not name.exists())
-        with contextlib.suppress(FileNotFoundError):
-            os.replace(f"{self.path}-wal", f"{aside}-wal")
-        return self.path.replace(aside)
-
     @contextlib.contextmanager
     def _reporting(self, verb: str) -> Iterator[None]:
         try:
@@ -212,6 +212,15 @@ class Store:
         except sqlite3.Error as error:
             message = f"cannot {verb} {self.path}: {error}; is the disk full, or read-only?"
             raise ArrayError(Code.STORAGE_FAULT, message) from None
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged file, with SQLite's log if it has one, and return the new name."""
+    names = (path.with_name(f"{path.name}.damaged-{number}") for number in itertools.count(1))
+    aside = next(name for name in names if not name.exists())
+    with contextlib.suppress(FileNotFoundError):
+        os.replace(f"{path}-wal", f"{aside}-wal")
+    return path.replace(aside)
 
 
 class _Damaged(Exception):

@@ -1,0 +1,168 @@
+"""Samples, angles and calibration. Sampling is in the hardware's lane, so nothing switches."""
+
+import base64
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from ...drivers.interface import Samples, SampleSource
+from ...drivers.switchboard import Connection
+from ...estimator import Calibration
+from ...estimator.errors import NewerFormat
+from ...sim.array import SimulatedArray
+from ..calibrating import sweep
+from ..config import Config
+from ..errors import ArrayError, Code
+from ..protocol import MAX_CAPTURE_SAMPLES
+from ..sensing import estimate_capture
+from ..sensing_request import EstimateRequest
+from . import params
+from .bulletin import Bulletin
+from .commands import Commands
+from .keeper import Keeper, paths_of
+from .store import set_aside
+from .tasks import Lane, Steps, Task
+
+DEFAULT_SNAPSHOTS = 100
+DEFAULT_CALIBRATION_SNAPSHOTS = 4096
+
+
+class Measuring:
+    def __init__(
+        self,
+        config: Config,
+        source: SampleSource | None,
+        calibration_path: Path,
+        keeper: Keeper,
+        commands: Commands,
+        bulletin: Bulletin,
+    ) -> None:
+        self._config = config
+        self._source = source
+        self._calibration_path = calibration_path
+        self._keeper = keeper
+        self._commands = commands
+        self._bulletin = bulletin
+        self._calibration = self._load_calibration()
+
+    def capture(self, task: Task, asked: params.Capture) -> Steps:
+        snapshots = self._snapshots(asked.snapshots)
+        yield Lane.HARDWARE
+        samples, connection = self._take(snapshots)
+        array, elements, calibration = self._config.array, connection.elements, self._calibration
+        rows = samples.data[[connection.routing[element] for element in elements]]
+        return self._keeper.fields(connection) | {
+            "samples": base64.b64encode(rows.astype("<c8").tobytes()).decode(),
+            "snapshots": snapshots,
+            "positions": [array.positions[e] for e in elements] if array.positions else elements,
+            "spacing_wavelengths": array.spacing_wavelengths,
+            "time_s": time.time(),
+            "fresh_by": samples.fresh_by,
+            "sample_rate_hz": samples.sample_rate_hz,
+            "frequency_hz": samples.frequency_hz,
+            "receiver_run": samples.receiver_run,
+            "calibration": calibration and calibration.only(paths_of(connection)).to_json(),
+        }
+
+    def estimate(self, task: Task, asked: EstimateRequest) -> Steps:
+        snapshots = self._snapshots(asked.snapshots)
+        yield Lane.HARDWARE
+        samples, connection = self._take(snapshots)
+        fields = self._keeper.fields(connection)
+        yield Lane.ESTIMATOR
+        array = self._config.array
+        return (
+            estimate_capture(samples, connection.routing, array, self._calibration, asked) | fields
+        )
+
+    def calibrate(self, task: Task, asked: params.Calibrate) -> Steps:
+        snapshots = self._snapshots(asked.snapshots or self._default(DEFAULT_CALIBRATION_SNAPSHOTS))
+        keeper = self._keeper
+
+        def measure(routing: Mapping[int, int]) -> Samples:
+            task.check()
+            self._commands.return_to(task, tuple(routing.items()))
+            samples = self._samples(snapshots)
+            self._require_unchanged(routing, keeper.board.refresh())
+            return samples
+
+        yield Lane.HARDWARE
+        if task.on_slow:
+            self._bulletin.post(task.on_slow)
+        keeper.look()
+        memory = keeper.memory
+        try:
+            calibration = sweep(
+                self._config,
+                measure,
+                angle_deg=asked.angle_deg,
+                conjugate=asked.conjugate,
+                exclude=memory.excluded_elements,
+                avoid=frozenset(memory.excluded_paths),
+                progress=lambda news: setattr(task, "progress", news),
+            )
+            calibration.save(self._calibration_path, overwrite=True)
+            self._calibration = calibration
+        finally:
+            if task.acted:
+                # Under a task of its own, since a cancelled one may move nothing.
+                undo = Task("return from calibrate", task.client)
+                connection = self._commands.return_to(undo, memory.routing or ())
+                keeper.commit(undo, connection, memory, keeper.figures(connection), {})
+        result = calibration.summary() | {"file": str(self._calibration_path)}
+        keeper.record(task, {"message": f"source at {asked.angle_deg:g} degrees"}, None, result)
+        self._bulletin.warn("calibration", None)
+        return result
+
+    def simulate(self, task: Task, asked: BaseModel) -> Steps:
+        if not isinstance(source := self._source, SimulatedArray):
+            raise ArrayError(Code.NOT_READY, "this daemon's samples are not simulated")
+        yield Lane.HARDWARE
+        scene: dict[str, Any] = source.change(**asked.model_dump(exclude_unset=True)).model_dump()
+        return scene
+
+    def _default(self, least: int) -> int:
+        return min(least, MAX_CAPTURE_SAMPLES // self._config.wiring.receivers)
+
+    def _snapshots(self, asked: int | None) -> int:
+        source, receivers = self._source, self._config.wiring.receivers
+        if source is None:
+            raise ArrayError(
+                Code.NOT_READY, "there are no samples: add [samples] or [sim] to the config"
+            )
+        usual = source.scene.snapshots if isinstance(source, SimulatedArray) else DEFAULT_SNAPSHOTS
+        if (snapshots := asked or usual) > (most := MAX_CAPTURE_SAMPLES // receivers):
+            raise ValueError(f"a capture of {receivers} receivers holds at most {most} snapshots")
+        return snapshots
+
+    def _take(self, snapshots: int) -> tuple[Samples, Connection]:
+        connection = self._keeper.look()
+        if not connection.elements:
+            raise ArrayError(Code.NOT_READY, "no element is connected; `select` some first")
+        samples = self._samples(snapshots)
+        self._require_unchanged(connection.routing, self._keeper.look())
+        return samples, connection
+
+    def _samples(self, snapshots: int) -> Samples:
+        assert self._source
+        return self._source.capture(snapshots, not_before_s=self._keeper.changed_s)
+
+    def _require_unchanged(self, routing: Mapping[int, int], after: Connection) -> None:
+        if after.routing != routing:
+            message = "the switches changed during the capture, so its samples are dropped"
+            raise ArrayError(Code.DEVICE_FAULT, message)
+
+    def _load_calibration(self) -> Calibration | None:
+        if not self._calibration_path.exists():
+            return None
+        try:
+            return Calibration.load(self._calibration_path)
+        except NewerFormat:
+            raise
+        except ValueError as error:
+            aside = set_aside(self._calibration_path)
+            self._bulletin.warn("calibration", f"{error}; it is kept as {aside.name}, and not used")
+            return None

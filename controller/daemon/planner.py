@@ -1,0 +1,78 @@
+"""The best selection for a request, given what is out of use."""
+
+import functools
+from dataclasses import dataclass
+
+from pydantic_core import from_json
+
+from ..config import Config
+from ..errors import ArrayError, Code
+from ..planning import Layout, describe, layout_of, plan
+from ..planning_request import SelectRequest
+from .jsonrpc import encode
+from .solver import Solver
+from .store import Memory, Paths
+from .tasks import Result, Task
+
+_REMEMBERED = 256
+
+
+@dataclass(frozen=True)
+class Question:
+    request: bytes
+    """The params of `select`, as JSON."""
+    excluded_elements: tuple[int, ...]
+    excluded_paths: Paths
+
+    @classmethod
+    def of(cls, request: Result, memory: Memory) -> "Question":
+        if "require" in request:
+            # An element that fails after it was required cannot be insisted on.
+            kept = [each for each in request["require"] if each not in memory.excluded_elements]
+            request = request | {"require": kept}
+        return cls(encode(request), memory.excluded_elements, memory.excluded_paths)
+
+
+class Planner:
+    """`solve` belongs to the solver's lane, and the rest to the hardware's."""
+
+    def __init__(self, config: Config, solver: Solver) -> None:
+        self._config = config
+        self._solver = solver
+        self._proven: dict[Question, Result] = {}
+        self._layout = functools.lru_cache(4)(self._layout_without)
+        self.describe = functools.lru_cache(_REMEMBERED)(self._describe)
+
+    def cached(self, question: Question) -> Result | None:
+        report = self._proven.get(question) or plan(*self._problem(question), cache_only=True)
+        # Anything less than a proof may be bettered in the cache at any time, so is read anew.
+        if report and report["proven_optimal"] and question not in self._proven:
+            if len(self._proven) >= _REMEMBERED:
+                del self._proven[next(iter(self._proven))]
+            self._proven[question] = report
+        return report
+
+    def require_solver(self) -> None:
+        if self._config.daemon.on_cache_miss == "refuse":
+            raise ArrayError(
+                Code.NOT_CACHED,
+                'that selection is not in the cache, and the config has on_cache_miss = "refuse"; '
+                "run `arrayctl precompute` with this config",
+            )
+
+    def solve(self, question: Question, task: Task) -> Result:
+        return self._solver.solve(*self._problem(question), task)
+
+    def _problem(self, question: Question) -> tuple[SelectRequest, Layout]:
+        params = from_json(question.request)
+        params["exclude"] = [
+            *params.get("exclude", ()),
+            *(each for each in question.excluded_elements if each not in params.get("exclude", ())),
+        ]
+        return SelectRequest.model_validate(params), self._layout(question.excluded_paths)
+
+    def _layout_without(self, paths: Paths) -> Layout:
+        return layout_of(self._config, frozenset(paths))
+
+    def _describe(self, elements: tuple[int, ...]) -> Result:
+        return describe(elements, self._layout(())) if elements else {}
