@@ -50,11 +50,19 @@ def sweep(
     ]
     route = Route(paths)
     findings = _Findings(config, angle_deg, conjugate)
-    while step := route.next_step():
+    most: int | None = None
+    while step := route.next_step(most):
         progress({"done": len(findings.chain.gains) + len(findings.dead), "total": len(paths)})
         pairs = [path.pair for path in step.paths]
         try:
             samples = measure(dict(pairs))
+        except WiringError:
+            # Between them, paths without a conflict can still bring a stray element to a receiver.
+            if len(pairs) == 2:
+                findings.unreachable.append(pairs[-1])
+                route.drop(pairs[-1:])
+            most = max(2, len(pairs) // 2)
+            continue
         except SwitchingError as error:
             stuck = error.stuck_paths.intersection(pairs)
             if error.outcome == "unknown" or not stuck:
@@ -62,18 +70,20 @@ def sweep(
             findings.dead |= stuck
             route.drop(stuck)
             continue
+        most = None
         if live := findings.add(step, samples):
             route.measured(step, live)
         else:
             route.postpone(step)
     progress({"done": len(paths), "total": len(paths)})
-    return findings.calibration(route.pending)
+    return findings.calibration(route.pending + findings.unreachable)
 
 
 class _Findings:
     def __init__(self, config: "Config", angle_deg: float, conjugate: bool) -> None:
         self.chain = Chain()
         self.dead: set[Pair] = set()
+        self.unreachable: list[Pair] = []
         self._array = config.array
         self._angle_deg = angle_deg
         self._conjugate = conjugate
@@ -90,7 +100,7 @@ class _Findings:
         pairs = [path.pair for path in step.paths]
         wavefront = self._wavefront(pairs, samples)
         live = live_gains(pairs, wavefront)
-        if step.anchor is None and len(live) < 2:
+        if step.anchor is None and (len(live) < 2 or wavefront.energy < _LEAST_ENERGY):
             self._silent.update(pair for pair in pairs if pair not in live)
             if not self.chain.gains and self._captures >= _SILENT_CAPTURES:
                 raise _no_source()
@@ -171,7 +181,10 @@ class _Findings:
 
 
 def _no_source() -> ArrayError:
-    return _failed("no two paths carry a common signal; switch the source on, or raise its level")
+    return _failed(
+        "no two paths carry a clear common signal; switch the source on, raise its level or take "
+        "more snapshots"
+    )
 
 
 def _failed(reason: str) -> ArrayError:

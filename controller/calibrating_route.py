@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from ..drivers.wiring import Pair, SignalPath, SwitchId
-from ..estimator.gains import typical
+from ..estimator.gains import LEAKAGE, typical
 
 # A path with less than this share of its capture's typical gain makes a noisy anchor.
 _WEAK = 0.5
@@ -29,9 +29,14 @@ class Step:
 
 class Route:
     def __init__(self, paths: Iterable[SignalPath]) -> None:
-        self._pending: dict[int, dict[int, SignalPath]] = defaultdict(dict)
+        reachable: dict[int, list[SignalPath]] = defaultdict(list)
         for path in sorted(paths, key=lambda path: path.pair):
-            self._pending[path.receiver][path.element] = path
+            reachable[path.receiver].append(path)
+        self._pending: dict[int, dict[int, SignalPath]] = defaultdict(dict)
+        for rank, (receiver, own) in enumerate(reachable.items()):
+            # Staggered, or at the end every receiver would wait for the same few elements.
+            first = rank * len(own) // len(reachable)
+            self._pending[receiver] = {path.element: path for path in own[first:] + own[:first]}
         # By receiver, best first: (weak, depth, element, path).
         self._anchors: dict[int, list[tuple[bool, int, int, SignalPath]]] = defaultdict(list)
         self._tried: set[Pair] = set()
@@ -40,13 +45,14 @@ class Route:
     def pending(self) -> list[Pair]:
         return [path.pair for paths in self._pending.values() for path in paths.values()]
 
-    def next_step(self) -> Step | None:
+    def next_step(self, most: int | None = None) -> Step | None:
+        """A routing of at most so many paths, the anchor first."""
         spent = []
         step = None
         for _, depth, _, receiver, index in heapq.merge(*map(self._ranked, list(self._anchors))):
             anchor = self._anchors[receiver][index][-1]
             if len(paths := self._fill([anchor], set())) > 1:
-                step = Step(paths, anchor.pair, depth + 1)
+                step = Step(paths[:most], anchor.pair, depth + 1)
                 break
             spent.append((receiver, index))
         # Nothing is ever added to the pending paths, so an anchor that fits none never will.
@@ -54,7 +60,7 @@ class Route:
             del self._anchors[receiver][index]
         while step is None and (paths := self._fill([], self._tried)):
             if len(paths) > 1:
-                step = Step(paths, None, 0)
+                step = Step(paths[:most], None, 0)
             else:
                 self._tried.add(paths[0].pair)
         return step
@@ -64,8 +70,8 @@ class Route:
         for path in step.paths:
             if path.pair != step.anchor:
                 del self._pending[path.receiver][path.element]
-                if path.pair in live:
-                    weak = abs(live[path.pair]) < _WEAK * level
+                if (size := abs(live.get(path.pair, 0))) >= LEAKAGE * level:
+                    weak = size < _WEAK * level
                     insort(self._anchors[path.receiver], (weak, step.depth, path.element, path))
 
     def postpone(self, step: Step) -> None:

@@ -102,7 +102,10 @@ def estimate(
         "conjugate": conjugate,
     }
     if count == 0:
-        nothing = "no plane wave stands out from the noise; give the number of sources to force one"
+        nothing = (
+            "no plane wave fits these samples better than it would fit noise; look for a weak "
+            "source or uncalibrated paths, or give the number of sources to force an answer"
+        )
         return Estimate((), (), (), (), None, None, 0.0, method, warnings=(nothing,), **common)
 
     warnings = []
@@ -135,9 +138,10 @@ def estimate(
     with np.errstate(divide="ignore", invalid="ignore"):
         snr_db = 10 * np.log10(levels / geometry.channels)
         correlations = np.nan_to_num(np.abs(np.triu(powers, 1)) / np.sqrt(np.outer(levels, levels)))
+    bounds_deg = scene_bound_deg(geometry, phases, powers, covariance.snapshots)
     return Estimate(
         angles_deg=tuple(geometry.angles_deg(phases).tolist()),
-        bound_deg=tuple(scene_bound_deg(geometry, phases, powers, covariance.snapshots).tolist()),
+        bound_deg=tuple(bounds_deg.tolist()),
         snr_db=tuple(snr_db.tolist()),
         aliases_deg=tuple(doubts.aliases_deg(geometry, phase) for phase in phases),
         near_tie_deg=None if rival is None else tuple(geometry.angles_deg(rival).tolist()),
@@ -147,6 +151,7 @@ def estimate(
         warnings=(
             *doubts.about_fit(fit, covariance, phases.size),
             *doubts.about_directions(geometry, phases, rival),
+            *doubts.about_separation(geometry, phases, bounds_deg),
             *warnings,
         ),
         **common,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .covariance import PRECISION, Covariance
-from .fitting import CLOSEST_STEPS, Fits
+from .fitting import Fits
 from .geometry import Geometry, Reals
 
 NO_FIT = 0.6
@@ -16,6 +16,8 @@ LOOSE_FIT = 0.9
 # Another solution is a near-tie unless the best one is this many times as likely.
 _TIE_ODDS = 100
 _LISTED_ALIASES = 12
+# About a hundredth of a beamwidth: the fit is then one wave and its derivative, not two waves.
+_MERGED_STEPS = 0.05
 
 
 @dataclass(frozen=True)
@@ -119,9 +121,17 @@ def about_directions(geometry: Geometry, phases: Reals, rival: Reals | None) -> 
         )
     if not geometry.wraps and (np.abs(phases) >= geometry.reach * (1 - 1e-9)).any():
         yield "an angle is at the edge of the field of view; the source may lie beyond it"
-    gaps = geometry.distance(phases[:, None], phases)[np.triu_indices(phases.size, 1)]
-    if (gaps < 2 * CLOSEST_STEPS * geometry.step).any():
-        yield "two sources have merged into one direction: they are not resolved, or there is one"
+
+
+def about_separation(geometry: Geometry, phases: Reals, bounds_deg: Reals) -> Iterator[str]:
+    angles = geometry.angles_deg(phases)
+    errors = np.nan_to_num(bounds_deg, posinf=0.0)
+    merged = np.diff(phases) < _MERGED_STEPS * geometry.step
+    for first in np.flatnonzero(merged | (np.diff(angles) < errors[1:] + errors[:-1])):
+        yield (
+            f"the sources at {_listed(angles[first : first + 2])} degrees are not resolved; "
+            "they may be one"
+        )
 
 
 def _listed(angles_deg: Iterable[float], joint: str = "and") -> str:

@@ -15,9 +15,8 @@ from .geometry import Complexes, Geometry, Reals
 Margin = Callable[[float], float]
 """How far above the best residual another solution still matters."""
 
-CLOSEST_STEPS = 0.01
-"""Sources nearer than this many grid steps have merged; closer still, the fit is singular."""
-
+# Sources nearer than this many grid steps have merged; closer still, the fit is singular.
+_CLOSEST_STEPS = 0.01
 _MAX_ITERATIONS = 60
 _MAX_SOLUTIONS = 256
 _BATCH_VALUES = 1 << 20
@@ -70,7 +69,7 @@ def refine(
         phases[moved] = trial[better]
         residual[moved], gradient[moved], hessian[moved] = (each[better] for each in tried)
         radius[active] = np.where(better, np.minimum(2 * radius[active], 2 * step), taken / 4)
-        merged = np.ptp(phases[active], axis=1) < 1.01 * CLOSEST_STEPS * step
+        merged = np.ptp(phases[active], axis=1) < 1.01 * _CLOSEST_STEPS * step
         active = active[~merged] if phases.shape[1] == 2 else active
     return distinct(geometry, phases[wanted], residual[wanted], resolution)
 
@@ -92,7 +91,7 @@ def _apart(phases: Reals, step: float) -> Reals:
     if phases.shape[1] != 2:
         return phases
     gap = phases[:, 1:] - phases[:, :1]
-    gap = np.copysign(np.maximum(np.abs(gap), CLOSEST_STEPS * step), gap)
+    gap = np.copysign(np.maximum(np.abs(gap), _CLOSEST_STEPS * step), gap)
     return np.asarray(phases.mean(axis=1, keepdims=True) + gap * [-0.5, 0.5])
 
 

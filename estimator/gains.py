@@ -11,7 +11,8 @@ from .calibration import SignalPath
 from .covariance import Covariance
 from .geometry import Complexes, check_angles
 
-DEAD_BELOW_DB = 20.0
+LEAKAGE = 0.1
+"""A path with less than this share of the typical gain (20 dB down) only leaks."""
 
 # Noise alone reaches this many times its expected power in one path of three million.
 _SIGNIFICANT = 15.0
@@ -55,9 +56,10 @@ class Wavefront:
         own_noise = np.maximum(covariance.matrix.diagonal().real - powers, noise)
         energies = powers * covariance.snapshots / own_noise
         live = energies > _SIGNIFICANT
+        working = np.abs(gains) >= LEAKAGE * typical(gains)
         return cls(
             np.where(live, gains, 0),
-            float(np.median(energies[live])) if live.any() else 0.0,
+            float(np.median(energies[working & live])) if (working & live).any() else 0.0,
             max(0.0, float((second - noise_peak * noise) / strongest)),
         )
 
@@ -89,14 +91,14 @@ class Chain:
     def strong(self) -> dict[SignalPath, complex]:
         """The gains about 0 dB, without paths so weak that they can only be leakage."""
         level = typical(self.gains.values())
-        floor = level * 10 ** (-DEAD_BELOW_DB / 20)
+        floor = level * LEAKAGE
         return {path: gain / level for path, gain in self.gains.items() if abs(gain) >= floor}
 
 
 def typical(gains: Iterable[complex]) -> float:
     """The size of a working path's gain, even where most of them only leak."""
     sizes = np.abs(list(gains))
-    return float(np.median(sizes[sizes >= sizes.max() * 10 ** (-DEAD_BELOW_DB / 20)]))
+    return float(np.median(sizes[sizes >= sizes.max() * LEAKAGE]))
 
 
 def live_gains(paths: Sequence[SignalPath], wavefront: Wavefront) -> dict[SignalPath, complex]:

@@ -1,0 +1,113 @@
+"""Estimates a second on one core, MUSIC beside pyargus, and memory on a long recording."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import psutil
+from pyargus import directionEstimation as pyargus
+from threadpoolctl import threadpool_limits
+
+from arrayctl.estimator import estimate, spectrum
+
+SNAPSHOTS = 100
+rng = np.random.default_rng(0)
+
+
+def gaussian(*shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def scene(n):
+    """Both ends and the middle, as the paper selects, and two sources at its closest spacing."""
+    side = n // 16
+    elements = np.r_[:side, n // 2 - side : n // 2 + side, n - side : n]
+    phases = rng.uniform(-2, 2) + np.array([0, 1.772 / n])
+    signal = np.exp(1j * np.outer(elements, phases)) @ gaussian(2, SNAPSHOTS)
+    return signal + 0.1 * gaussian(len(elements), SNAPSHOTS), elements
+
+
+def seconds_each(function, scenes, **options):
+    """Processor time, so that other work on the machine counts for little."""
+    function(*scenes[0], **options)
+    start = time.process_time()
+    for each in scenes:
+        function(*each, **options)
+    return (time.process_time() - start) / len(scenes)
+
+
+def maximum_likelihood():
+    for n, trials in ((32, 300), (64, 300), (256, 30), (1024, 3)):
+        scenes = [scene(n) for _ in range(trials)]
+        given, counted = (1 / seconds_each(estimate, scenes, sources=k) for k in (2, None))
+        print(
+            f"two-source ML at ({n}, {n // 4}), T = {SNAPSHOTS}: {given:.0f} estimates a second; "
+            f"{counted:.0f} with the sources counted"
+        )
+
+
+def adapt_pyargus():
+    """DOA_MUSIC stores 1/abs(a 1 x 1 matrix) as a scalar, which NumPy 2.4 refuses.
+
+    Taking the scalar out first changes no result, and spares pyargus two array operations.
+    """
+    pyargus.np = SimpleNamespace(**vars(np) | {"abs": lambda value: abs(value.item())})
+    print("pyargus runs with one scalar conversion adapted to NumPy 2.4")
+
+
+def music():
+    adapt_pyargus()
+    angles = np.linspace(-90, 90, 1801)
+    scenes = [scene(64) for _ in range(20)]
+    # pyargus measures from endfire. It gets its steering vectors for free; ours are in the time.
+    steering = pyargus.gen_ula_scanning_vectors(scenes[0][1] / 2, 90 - angles)
+
+    def ours(samples, elements):
+        return spectrum(samples, elements, angles, method="music", sources=2)
+
+    def theirs(samples, _):
+        power = pyargus.DOA_MUSIC(pyargus.corr_matrix_estimate(samples.T, "fast"), steering, 2).real
+        return 10 * np.log10(power / power.max())
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        difference = np.abs(ours(*scenes[0]) - theirs(*scenes[0])).max()
+        our_s, their_s = seconds_each(ours, scenes), seconds_each(theirs, scenes)
+    print(
+        f"MUSIC at (64, 16) on {angles.size} angles: {our_s * 1e3:.2f} ms, pyargus "
+        f"{their_s * 1e3:.2f} ms ({their_s / our_s:.0f} times as long); "
+        f"the spectra differ by at most {difference:.0e} dB"
+    )
+
+
+def long_recording():
+    block = np.tile(scene(64)[0].T.astype("<c8"), (1024, 1)).tobytes()
+    for blocks in (4, 80):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "long.cf32"
+            with path.open("wb") as file:
+                file.writelines([block] * blocks)
+            command = [sys.executable, "-m", "arrayctl.controller", "estimate", path]
+            command += ["--channel-elements", "0-3,28-35,60-63"]
+            start, peak = time.perf_counter(), 0
+            with psutil.Popen(command, stdout=subprocess.DEVNULL) as child:
+                while child.poll() is None:
+                    peak = max(peak, child.memory_info().rss)
+                    time.sleep(0.005)
+            assert child.returncode == 0
+            print(
+                f"estimate on {blocks * len(block) / 1e6:.0f} MB of cf32: "
+                f"{time.perf_counter() - start:.1f} s, {peak / 1e6:.0f} MB of memory at the peak"
+            )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        maximum_likelihood()
+        music()
+    long_recording()
