@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PACKAGES := configs controller drivers estimator optimizer sim
 
-.PHONY: demo test interop lint types format benchmarks clean
+.PHONY: demo test interop node lint types format benchmarks clean
 
 demo: $(VENV)/has-core
 	$(BIN)/arrayctl demo
@@ -13,6 +13,11 @@ test: $(VENV)/has-dev
 
 interop: $(VENV)/has-dev $(VENV)/has-interop
 	$(BIN)/pytest -m interop tests/interop
+
+# Lets `make test` run the manual's Node example too.
+node:
+	mkdir -p build/node
+	npm install --silent --no-save --prefix build/node zeromq@6
 
 lint: $(VENV)/has-dev types
 	$(BIN)/ruff check .

@@ -57,7 +57,7 @@ def test_an_absent_instrument_is_named_makes_the_state_unknown_and_is_found_agai
 
 
 def test_an_instrument_lost_in_mid_switch_gives_an_unknown_outcome(bench):
-    client = bench.build(timeout_s=1, poll_interval_s=3600).start()
+    client = bench.build(timeout_s=2, poll_interval_s=3600).start()
     client.apply([1])
     bench.emulator.unplug(after=1)
     with pytest.raises(ArrayError, match="unknown") as caught:

@@ -19,11 +19,9 @@ def solver_of(daemon):
 def test_status_answers_while_an_instrument_hangs_and_a_full_queue_says_busy(bench):
     client = bench.build(timeout_s=60, poll_interval_s=3600).start()
     client.apply([1])
-    bench.emulator.hang(after=1)
+    bench.emulator.hang()
     job = client.submit("apply", elements=[2])
-
-    # Between two selections nothing is claimed to be connected.
-    assert status_when(client, state="switching")["elements"] is None
+    wait_until(lambda: client.call("job.wait", id=job)["state"] == "running")
 
     flood = bench.socket(zmq.DEALER)
     for number in range(70):
@@ -32,13 +30,22 @@ def test_status_answers_while_an_instrument_hangs_and_a_full_queue_says_busy(ben
     assert [each["id"] for each in refusals] == list(range(64, 70))
     assert all(each["error"]["code"] == Code.BUSY for each in refusals)
     assert "busy" in refusals[0]["error"]["message"]
-    assert client.call("job.wait", id=job)["state"] == "running"
+    assert client.status()["elements"] == [1]
 
     bench.emulator.resume()
     assert client.wait(job)["elements"] == [2]
     assert [flood.recv_json()["result"]["elements"] for _ in range(64)] == [
         [number % 16] for number in range(64)
     ]
+
+
+def test_between_two_selections_nothing_is_claimed_to_be_connected(bench):
+    client = bench.build(timeout_s=60, poll_interval_s=3600).start()
+    client.apply([1])
+    bench.emulator.hang(after=1)
+    client.submit("apply", elements=[2])
+    assert status_when(client, state="switching")["elements"] is None
+    bench.stop(signal.SIGKILL)
 
 
 def test_a_running_solver_holds_up_neither_status_nor_switching_and_can_be_cancelled(bench):
