@@ -1,7 +1,8 @@
 """What `arrayctl check` does: examine the files, identify the instruments, and walk the paths."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ..drivers.sequencing import crowded
 from ..drivers.switchboard import Switchboard
 from ..drivers.wiring import SignalPath, Wiring, named
 from .config import Config, ConfigError, load_config
+from .errors import ArrayError, Code
 
 Progress = Callable[[Sequence[SignalPath]], Iterable[SignalPath]]
 
@@ -109,7 +111,12 @@ class Inspection:
     def exercise(self, progress: Progress = iter) -> None:
         """Connect each path alone and read it back, then put back what was connected before."""
         assert self._board
-        board, findings = self._board, self.findings
+        assert self.config
+        with _instead_of_a_daemon(self.config):
+            self._walk(self._board, progress)
+
+    def _walk(self, board: Switchboard, progress: Progress) -> None:
+        findings = self.findings
         before = _as_routing(board)
         findings.walked = 0
         try:
@@ -124,7 +131,7 @@ class Inspection:
                     self._blame(path, str(error))
                 findings.walked += 1
         finally:
-            self._tidy_up(before)
+            self._tidy_up(board, before)
 
     def _blame(self, path: SignalPath, message: str) -> None:
         # Where a failure left the switches is of no interest in the middle of a walk.
@@ -134,9 +141,7 @@ class Inspection:
             {"element": path.element, "receiver": path.receiver, "cause": cause}
         )
 
-    def _tidy_up(self, routing: Mapping[int, int]) -> None:
-        assert self._board
-        board = self._board
+    def _tidy_up(self, board: Switchboard, routing: Mapping[int, int]) -> None:
         if board.connection is None:
             return
         rests = Planner(board.wiring, self._drivers).rests
@@ -149,6 +154,25 @@ class Inspection:
             board.apply_routing(routing)
         except (SwitchingError, WiringError) as error:
             self.findings.faults.append(f"the switches were not put back as they were: {error}")
+
+
+@contextmanager
+def _instead_of_a_daemon(config: Config) -> Iterator[None]:
+    """Hold the lock of this config's daemon, so that no relay moves under a measurement."""
+    from .daemon.locks import sole_daemon
+    from .daemon.service import state_dir
+
+    lock = state_dir(config, emulated=False) / "lock"
+    with ExitStack() as stack:
+        try:
+            if lock.exists():
+                stack.enter_context(sole_daemon(lock, str(config.path)))
+        except ArrayError as error:
+            if error.code != Code.BUSY:
+                raise
+            message = f"a daemon is serving {config.path}; stop it before moving relays from here"
+            raise ArrayError(Code.BUSY, message) from None
+        yield
 
 
 def _try(read: Callable[[], Any]) -> Any:

@@ -23,7 +23,8 @@ class Device:
 
     def __init__(self, name: str, driver: SwitchDriver, clock: Callable[[], float]) -> None:
         self.driver = driver
-        self.label: str = getattr(driver, "label", name)
+        self.label: str = getattr(getattr(driver, "link", None), "label", name)
+        """The name, with the address where there is a link."""
         self.connects = 0
         """Rises whenever the instrument may have restarted."""
         self._clock = clock

@@ -85,8 +85,12 @@ class Planner:
         for key, position in moves.items():
             device, switch = key
             changes[device][switch] = position
-            moving = set(closed(position)) ^ set(() if UNKNOWN in state[key] else state[key])
-            operations[device] += [f"{device}/{switch}/{each}" for each in sorted(moving)]
+            was = () if UNKNOWN in state[key] else state[key]
+            for each in was:
+                if each != position:
+                    operations[device].append(f"{device}/{switch}/{each}")
+            if position is not None and position not in was:
+                operations[device].append(f"{device}/{switch}/{position}")
             if position != self.rests.get(key):
                 making.add(device)
         return tuple(
@@ -105,18 +109,23 @@ class Planner:
         return found
 
     def attachment(self, selection: Selection, state: State) -> Attachment:
-        shorted = {path.element for paths in crowded(self._wiring, state) for path in paths}
-        held = [
-            path
-            for path in self.paths(selection)
-            if path.element not in shorted
-            and all(state[hop.switch_id] == (hop.position,) for hop in path.hops)
-        ]
-        elements = tuple(path.element for path in held)
-        attached = {path.element for path in self._wiring.live(state)}
-        in_use = {hop.switch_id for path in held for hop in path.hops}
+        live = {(path.element, path.receiver): path for path in self._wiring.live(state)}
+        # A path with another element on its receiver, or on a switch of its own, is worth nothing.
+        spoilt: set[int] = set()
+        if len({receiver for _, receiver in live}) < len(live):
+            spoilt = {path.element for paths in crowded(self._wiring, state) for path in paths}
+        if max(map(len, state.values())) > 1:
+            spoilt.update(
+                pair[0]
+                for pair in live.keys() & set(selection)
+                if any(state[hop.switch_id][1:] for hop in live[pair].hops)
+            )
+        held = tuple([pair for pair in selection if pair in live and pair[0] not in spoilt])
+        elements = tuple([element for element, _ in held])
+        attached = {element for element, _ in live}
+        in_use = {hop[:2] for pair in held for hop in live[pair].hops}
         return Attachment(
-            held=tuple(path.pair for path in held),
+            held=held,
             elements=elements,
             also_connected=tuple(sorted(attached.difference(elements))),
             unparked=tuple(

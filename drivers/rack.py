@@ -105,7 +105,11 @@ class Rack:
         One bad relay can make a device drop a whole batch, and a restart can undo one. Neither
         may get a sound switch blamed.
         """
-        missed = still_needed(self.state, stage.moves)
+        state, expected = self.state, self._wiring.state(stage.expected)
+        for key in sorted(state.keys() - stage.moves.keys()):
+            if UNKNOWN in state[key] and UNKNOWN not in expected[key]:
+                raise NotMade(f"{self.devices[key[0]].label}: the position of {key[1]} was lost")
+        missed = still_needed(state, stage.moves)
         for device, error in refusals.items():
             if all(owner != device for owner, _ in missed):
                 raise error  # A register that looks right does not outweigh the device's own word.

@@ -12,7 +12,7 @@ from operator import index
 
 from .errors import WiringError
 from .router_search import Options, reroute
-from .wiring import Hop, Pair, SignalPath, SwitchId, Wiring, groups, named
+from .wiring import Hop, Pair, SignalPath, SwitchId, Wiring, independent, named
 
 _MAX_CONFLICTS = 4
 
@@ -31,6 +31,10 @@ def route(
     elements off their receivers in the routing `keep`. The paths in `prefer` are tried first.
     """
     chosen = checked_elements(wiring, elements)
+    if not (wiring.has_choices or wiring.blocks or avoid):
+        only = {element: at for element in chosen for at in wiring.paths_from[element]}
+        if len(set(only.values())) == len(chosen):
+            return only
     options: Options = {element: wiring.paths_from[element] for element in chosen}
     if unwired := [element for element in chosen if not options[element]]:
         raise WiringError(f"the wiring has no path from {named('element', unwired)}")
@@ -44,9 +48,10 @@ def route(
         raise WiringError(f"every path from {named('element', cut_off)} is out of service")
     homes = {element: at for element, at in (keep or {}).items() if at in options.get(element, ())}
     routing = _Matching(options, homes, prefer).complete()
-    if contested := set(_contested(options[element][at] for element, at in routing.items())):
+    paths = (options[element][at] for element, at in routing.items())
+    if wiring.blocks and (contested := set(_contested(paths))):
         _refuse_forced_conflicts(options)
-        for group in groups({element: _needs(paths) for element, paths in options.items()}):
+        for group in independent({element: _needs(each) for element, each in options.items()}):
             if contested.intersection(group):
                 routing |= reroute({element: options[element] for element in group}, homes)
     return dict(sorted(routing.items()))

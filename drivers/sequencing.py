@@ -6,13 +6,12 @@ switch: those of two boxes whose outputs are joined, for example.
 """
 
 import heapq
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from itertools import combinations, count
 from operator import attrgetter
 
 from .errors import WiringError
-from .wiring import UNKNOWN, SignalPath, State, SwitchId, Wiring, groups, named
+from .wiring import UNKNOWN, SignalPath, State, SwitchId, Wiring, grouped, independent, named
 
 Moves = dict[SwitchId, str | None]
 """Where some switches go. None is open."""
@@ -37,7 +36,7 @@ def still_needed(state: State, moves: Mapping[SwitchId, str | None]) -> Moves:
 
 def crowded(wiring: Wiring, state: State) -> list[list[SignalPath]]:
     """The paths to each receiver that has, or may have, more than one element."""
-    return [paths for paths in _grouped(wiring.live(state), attrgetter("receiver")) if paths[1:]]
+    return [paths for paths in grouped(wiring.live(state), attrgetter("receiver")) if paths[1:]]
 
 
 def hazards(
@@ -47,7 +46,7 @@ def hazards(
     passing = {**state, **{key: (*{*state[key], *closed(to)},) for key, to in moves.items()}}
     return [
         (made, other)
-        for paths in _grouped(wiring.live(passing), attrgetter(shared))
+        for paths in grouped(wiring.live(passing), attrgetter(shared))
         for made in paths
         if any(moves.get(hop.switch_id) == hop.position for hop in made.hops)
         for other in paths
@@ -68,14 +67,15 @@ def sequence(
     if paths:  # What an idle switch leaves attached can only be reported if its position is known.
         idle = {**{key: each[0] for key, each in state.items() if UNKNOWN in each}, **idle}
     moves = still_needed(state, idle | required)
-    at_risk = hazards(wiring, state, moves) + hazards(wiring, state, moves, "element")
+    at_risk = hazards(wiring, state, moves, "element") if wiring.splits else []
+    if not paths or not (at_risk or wiring.joins):
+        return [moves] if moves else []
+    at_risk += hazards(wiring, state, moves)
     involved = {hop.switch_id for pair in at_risk for path in pair for hop in path.hops}
     breaks = still_needed(
         state, {key: rests[key] for key in moves if key in involved & rests.keys()}
     )
     makes = still_needed(after(state, breaks), moves)
-    if not paths:
-        return [moves] if moves else []
 
     # Switches with no off state may still be in each other's way, or be left in the way.
     tangled = {made.receiver for made, _ in hazards(wiring, after(state, breaks), makes)}
@@ -93,19 +93,10 @@ def sequence(
     return [stage for stage in (breaks, makes, *detours) if stage]
 
 
-def _grouped(
-    paths: Iterable[SignalPath], key: Callable[[SignalPath], int]
-) -> Iterable[list[SignalPath]]:
-    found = defaultdict(list)
-    for path in paths:
-        found[key(path)].append(path)
-    return found.values()
-
-
 def _knots(wiring: Wiring, receivers: Set[int]) -> Iterator[list[SwitchId]]:
     """The independent sets of switches that feed these receivers."""
     feeds = {key: {path.receiver for path in each} for key, each in wiring.paths_through.items()}
-    return (knot for knot in groups(feeds) if any(feeds[key] & receivers for key in knot))
+    return (knot for knot in independent(feeds) if any(feeds[key] & receivers for key in knot))
 
 
 def _untangle(

@@ -158,7 +158,8 @@ class Switchboard:
         return plan
 
     def _route(self, elements: tuple[int, ...], avoid: frozenset[Pair]) -> Selection:
-        keep, prefer = dict(self._selection), self.wiring.connected(self._rack.readings)
+        keep = dict(self._selection)
+        prefer = self.wiring.connected(self._rack.readings) if self.wiring.has_choices else ()
         # Paths behind a jammed switch are the last resort, which is also how a mended one is found.
         if blocked := {pair for _, pairs in self._rack.jams.values() for pair in pairs}:
             with suppress(WiringError):

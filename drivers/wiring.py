@@ -1,9 +1,10 @@
 """What must hold for an element to reach a receiver."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 from .interface import Reading, Switch
@@ -50,7 +51,7 @@ class SignalPath:
         return self.element, self.receiver
 
     def holds_in(self, state: State) -> bool:
-        return all(hop.position in state.get(hop.switch_id, ()) for hop in self.hops)
+        return all(at in state.get((device, switch), ()) for device, switch, at in self.hops)
 
     def excludes(self, other: "SignalPath") -> bool:
         """Whether the two need one switch in two positions."""
@@ -107,7 +108,27 @@ class Wiring:
     @cached_property
     def is_crossbar(self) -> bool:
         """Whether any elements can be on any receivers at once."""
-        return len(self.paths) == self.elements * self.receivers and all(
+        return len(self.paths) == self.elements * self.receivers and not self.blocks
+
+    @cached_property
+    def has_choices(self) -> bool:
+        """Whether any element reaches more than one receiver."""
+        return any(len(paths) > 1 for paths in self.paths_from)
+
+    @cached_property
+    def joins(self) -> bool:
+        """Whether two elements may be on one receiver while every switch is in one position."""
+        return not all(map(_form_a_tree, grouped(self.paths, attrgetter("receiver"))))
+
+    @cached_property
+    def splits(self) -> bool:
+        """Whether one element may be on two receivers while every switch is in one position."""
+        return not all(_form_a_tree(list(paths.values())) for paths in self.paths_from)
+
+    @cached_property
+    def blocks(self) -> bool:
+        """Whether paths with neither element nor receiver in common may compete for a switch."""
+        return not all(
             len({path.receiver for path in paths}) == 1
             or len({path.element for path in paths}) == 1
             or len(set(self.switches_by_id[key].positions) - {self.switches_by_id[key].park}) < 2
@@ -135,8 +156,8 @@ class Wiring:
         """The paths that hold in this state."""
         for (device, switch), closed in state.items():
             for position in closed:
-                for path in self._by_rarest_hop.get(Hop(device, switch, position), ()):
-                    if path.holds_in(state):
+                for path in self._by_rarest_hop.get((device, switch, position), ()):
+                    if len(path.hops) == 1 or path.holds_in(state):
                         yield path
 
     @cached_property
@@ -144,15 +165,37 @@ class Wiring:
         return Counter(hop for path in self.paths for hop in path.hops)
 
     @cached_property
-    def _by_rarest_hop(self) -> Mapping[Hop, Sequence[SignalPath]]:
+    def _by_rarest_hop(self) -> Mapping[tuple[str, str, str], Sequence[SignalPath]]:
         # The root of a tree is on every path; looking paths up by their leaves keeps `live` short.
-        found = defaultdict(list)
+        found: dict[tuple[str, str, str], list[SignalPath]] = defaultdict(list)
         for path in self.paths:
             found[min(path.hops, key=self._uses.__getitem__)].append(path)
         return found
 
 
-def groups(needs: Mapping[_Member, Iterable[Hashable]]) -> Iterator[list[_Member]]:
+def grouped(
+    paths: Iterable[SignalPath], key: Callable[[SignalPath], Hashable]
+) -> Iterable[list[SignalPath]]:
+    found = defaultdict(list)
+    for path in paths:
+        found[key(path)].append(path)
+    return found.values()
+
+
+def _form_a_tree(paths: Sequence[SignalPath], passed: frozenset[SwitchId] = frozenset()) -> bool:
+    """Whether one switch chooses among the paths, another among each of its choices, and so on."""
+    if len(paths) < 2:
+        return True
+    for key in {hop.switch_id for hop in paths[0].hops} - passed:
+        branches = defaultdict(list)
+        for path in paths:
+            branches[next((hop for hop in path.hops if hop.switch_id == key), None)].append(path)
+        if None not in branches:
+            return all(_form_a_tree(branch, passed | {key}) for branch in branches.values())
+    return False
+
+
+def independent(needs: Mapping[_Member, Iterable[Hashable]]) -> Iterator[list[_Member]]:
     """Split the members into the smallest groups that have no need in common."""
     users = defaultdict(list)
     for member, needed in needs.items():

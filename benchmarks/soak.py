@@ -1,0 +1,248 @@
+"""Random selections with faults injected, judged from the emulators' own records.
+
+    python benchmarks/soak.py [--selections 10000] [--seed 0]
+
+The judge shares no code with the switchboard. It holds every reply to the true contacts, except
+that a reply which claims only "register" is held to the registers while a relay is jammed unseen.
+Such a relay is also left out of the search for forbidden states, as nothing could reveal it.
+"""
+
+import argparse
+import random
+import sys
+import time
+from collections import Counter
+from contextlib import ExitStack
+
+from arrayctl.drivers.errors import SwitchingError
+from arrayctl.drivers.switchboard import Switchboard
+from arrayctl.sim.emulators import emulate
+
+FAULT_CHANCE = 0.35
+RECOVERY_ATTEMPTS = 20
+VIOLATIONS = ("false success", "false report", "forbidden state", "not recovered")
+
+AT_A_REPLY = ("delay_reply", "split_reply", "garble_reply", "lose_reply")
+AT_ANY_TIME = ("drop_link", "unplug", "power_cycle", "hang")
+SWAPS = ("other instrument", "other unit")
+OF_RELAYS = ("jam", "jam unseen", "weld", "front panel")
+FAULTS = AT_A_REPLY + AT_ANY_TIME + SWAPS + OF_RELAYS
+
+
+class Judge:
+    def __init__(self, wiring, emulators):
+        self.wiring, self.emulators = wiring, emulators
+        self.unseen = None
+        """The device and switch that is jammed without its register showing it."""
+        self.contacts = {name: each.contacts() for name, each in emulators.items()}
+
+    def attached(self, state):
+        return {
+            (path.element, path.receiver)
+            for path in self.wiring.paths
+            if all(position in state[device][switch] for device, switch, position in path.hops)
+        }
+
+    def untruth(self, connection, elements):
+        """What is wrong with this account of the switches, if anything."""
+        excused = self.unseen and connection.verified != "sensed"
+        state = {
+            name: each.registers() if excused else each.contacts()
+            for name, each in self.emulators.items()
+        }
+        pairs = self.attached(state)
+        claimed = set(connection.routing.items())
+        if sorted(connection.routing) != sorted(elements) or not claimed <= pairs:
+            return f"{connection.routing} was claimed for {elements}, but {sorted(pairs)} holds"
+        others = {element for element, _ in pairs} - set(elements)
+        if others != set(connection.also_connected):
+            return f"{sorted(others)} are attached too, not {connection.also_connected}"
+        return self.forbidden(state)
+
+    def forbidden(self, state):
+        for device, reading in state.items():
+            for switch, closed in reading.items():
+                if len(closed) > 1:
+                    return f"{device}/{switch} was on {closed}"
+        receivers = Counter(receiver for _, receiver in self.attached(state))
+        return next((f"two met on receiver {at}" for at, n in receivers.items() if n > 1), None)
+
+    def review(self):
+        """For each state passed through since the last review, what was forbidden about it."""
+        records = []
+        for name, each in self.emulators.items():
+            each.registers()  # Waits for whatever the emulator is still doing.
+            while each.history:
+                stamp, reading = each.history.popleft()
+                records.append((stamp, name, reading))
+            while each.foreign:
+                yield f"{name} was made to drive {each.foreign.pop()}"
+        for _, name, reading in sorted(records, key=lambda record: record[0]):
+            self.contacts[name] = reading
+            state = dict(self.contacts)
+            if self.unseen:
+                device, switch = self.unseen
+                state[device] = {**state[device], switch: ()}
+            yield self.forbidden(state)
+
+
+class Soak:
+    def __init__(self, bench, stack, rng, board=Switchboard):
+        self.wiring, self.rng = bench.wiring, rng
+        self.tally, self.violations = Counter(), []
+        self.emulators, self.drivers = {}, {}
+        for name, settings in bench.devices.items():
+            switches = bench.wiring.switches(name)
+            link, alternate = bench.links.get(name, "tcp"), rng.random() < 0.5
+            emulator = emulate(settings, switches, link=link, alternate=alternate)
+            self.emulators[name] = stack.enter_context(emulator)
+            self.drivers[name] = emulator.settings.build(name, switches)
+        # Each look at this clock outlasts any back-off, so the soak never waits for one.
+        clock = map(float, range(0, 10**12, 10)).__next__
+        self.board = stack.enter_context(board(bench.wiring, self.drivers, clock))
+        self.judge = Judge(bench.wiring, self.emulators)
+        self.good, self.fault, self.deck = [], None, []
+
+    def run(self, selections):
+        self.recover()
+        while self.tally["selections"] < selections:
+            if self.rng.random() > FAULT_CHANCE:
+                self.tally["failed with no fault"] += not self.select()
+                continue
+            self.inject()
+            for _ in range(self.rng.choice([1, 1, 2, 3])):
+                self.select()
+            for emulator in self.emulators.values():
+                emulator.heal()
+            self.review()
+            self.judge.unseen = None
+            self.tally["recovered at once"] += self.recover() == 1
+            self.fault = None
+
+    def recover(self):
+        for attempt in range(1, RECOVERY_ATTEMPTS + 1):
+            if self.select():
+                return attempt
+        return self.note("not recovered", "no selection succeeds")
+
+    def draw(self):
+        """Mostly a new selection that can be routed; sometimes the same again, or none."""
+        if (chance := self.rng.random()) < 0.12:
+            return self.good if chance > 0.03 else []
+        elements = []
+        receivers = range(self.wiring.receivers)
+        for receiver in self.rng.sample(receivers, self.rng.randint(1, len(receivers))):
+            reached = {path.element for path in self.wiring.paths if path.receiver == receiver}
+            elements.append(self.rng.choice(sorted(reached - set(elements))))
+        return elements
+
+    def select(self):
+        elements = self.draw()
+        self.tally["selections"] += 1
+        try:
+            connection = self.board.apply(elements) if elements else self.board.park()
+        except SwitchingError as error:
+            self.judge_failure(error)
+            return False
+        finally:
+            self.review()
+        self.tally["succeeded"] += 1
+        self.note("false success", self.judge.untruth(connection, elements))
+        self.good = elements
+        return True
+
+    def judge_failure(self, error):
+        self.tally[error.outcome] += 1
+        if error.outcome == "parked":
+            self.good = []
+        if error.outcome in ("restored", "parked"):
+            self.note("false report", self.judge.untruth(self.board.connection, self.good))
+        elif self.board.connection is not None:
+            self.note("false report", "a state is claimed that was not read")
+        if error.stuck_paths and self.fault not in ("jam", "jam unseen", "weld"):
+            self.note("false report", f"a sound switch was blamed: {error}")
+
+    def inject(self):
+        rng = self.rng
+        name = rng.choice(list(self.emulators))
+        emulator, driver = self.emulators[name], self.drivers[name]
+        switch = rng.choice(self.wiring.switches(name))
+        if not self.deck:
+            # With no read-back, a relay's fault cannot be noticed, and no reply claims otherwise.
+            blind = OF_RELAYS if driver.verified == "none" else ()
+            self.deck = [each for each in rng.sample(FAULTS, len(FAULTS)) if each not in blind]
+        self.fault = fault = self.deck.pop()
+        self.tally["faults"] += 1
+        if fault in AT_A_REPLY:
+            getattr(emulator, fault)(after=rng.randrange(6))
+        elif fault in AT_ANY_TIME:
+            getattr(emulator, fault)(after=rng.choice([None, *range(6)]))
+        elif fault in SWAPS:
+            # Firmata has no serial number, nor have some instruments: their units look alike.
+            emulator.swap_instrument(same_kind=fault == "other unit" and self.has_serial(name))
+        elif fault == "front panel":
+            opens = driver.can_open(switch.name)
+            emulator.move(switch.name, None if opens else rng.choice(switch.positions))
+        else:
+            position = rng.choice(switch.positions) if fault == "weld" else None
+            emulator.stick(switch.name, fault != "jam unseen", position=position)
+            if fault == "jam unseen" and driver.verified != "sensed":
+                self.judge.unseen = name, switch.name
+
+    def has_serial(self, name):
+        settings = self.emulators[name].settings
+        return settings.driver not in ("firmata", "template") and (
+            getattr(settings, "module", "") != "34905A"
+        )
+
+    def review(self):
+        for verdict in self.judge.review():
+            self.tally["states"] += 1
+            self.note("forbidden state", verdict)
+
+    def note(self, kind, what):
+        if what:
+            self.tally[kind] += 1
+            self.violations.append(f"{kind} at selection {self.tally['selections']}")
+            self.violations[-1] += f" (fault: {self.fault}): {what}"
+
+
+def soak(bench, selections, seed, board=Switchboard):
+    """The tally of one bench, and a line for each violation."""
+    with ExitStack() as stack:
+        run = Soak(bench, stack, random.Random(seed), board)
+        run.run(selections)
+    return run.tally, run.violations
+
+
+def main():
+    from soak_benches import benches
+
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--selections", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--timeout-s", type=float, default=0.1, help="of each instrument")
+    arguments = parser.parse_args()
+    started_s, total = time.monotonic(), Counter()
+    chosen = benches(arguments.timeout_s)
+    for name, bench in chosen.items():
+        share = -(-arguments.selections // len(chosen))
+        tally, violations = soak(bench, share, f"{arguments.seed} {name}")
+        total += tally
+        print(
+            f"{name:28} {tally['selections']:5} selections, {tally['faults']:4} faults, "
+            f"{len(violations)} violations",
+            *violations[:5],
+            sep="\n  ",
+            flush=True,
+        )
+    print()
+    outcomes = ("succeeded", "unchanged", "restored", "parked", "unknown", "failed with no fault")
+    for name in ("selections", *outcomes, "states", "faults", "recovered at once", *VIOLATIONS):
+        print(f"{name:22} {total[name]:7}")
+    print(f"{'seconds':22} {time.monotonic() - started_s:7.0f}")
+    return any(total[kind] for kind in VIOLATIONS)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

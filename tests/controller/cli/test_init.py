@@ -1,0 +1,81 @@
+import pytest
+
+from arrayctl.controller.config import load_config
+from arrayctl.controller.config_wiring import driver_names
+from tests.controller.cli.commissioning import check, emulated_starter, invoke
+from tests.support import run, run_json
+
+
+@pytest.mark.parametrize("driver", driver_names())
+def test_every_starter_passes_the_exercise_against_its_emulator(tmp_path, driver):
+    with emulated_starter(tmp_path, driver) as (path, emulators):
+        status, report = check(path, "--exercise")
+    assert (status, report["problems"]) == (0, [])
+    assert report["exercise"] == {"walked": 16, "bad_paths": []}
+    for emulator in emulators.values():
+        closed = {
+            (name, at) for _, state in emulator.history for name in state for at in state[name]
+        }
+        assert len(closed) == 16
+        assert not emulator.foreign
+
+
+@pytest.mark.parametrize("driver", driver_names())
+def test_32_elements_on_eight_four_way_switches_take_one_command(tmp_path, driver):
+    invoke("init", driver, tmp_path, "-N", 32, "--receivers", 8)
+    wiring = load_config(tmp_path / "arrayctl.toml").wiring
+    assert [path.pair for path in wiring.paths] == [(each, each // 4) for each in range(32)]
+    assert [len(each.positions) for each in wiring.switches_by_id.values()] == [4] * 8
+
+
+def test_switches_that_outgrow_a_box_get_more_boxes(tmp_path):
+    options = ["-N", 24, "--layout", "interleaved", "--set", "series=rc", "--set", "settle_s=0"]
+    with emulated_starter(tmp_path, "minicircuits", *options) as (path, emulators):
+        assert list(emulators) == ["box1", "box2", "box3"]
+        assert load_config(path).wiring.paths_from[11][5].hops == (("box3", "SP4TB", "2"),)
+        assert check(path, "--exercise")[0] == 0
+
+
+def test_the_options_reach_the_files(tmp_path):
+    report = run_json(
+        *("init", "keysight-coil", tmp_path / "new", "--receivers", 2, "-N", 8, "--throws", 8),
+        *("--park", "--address", "GPIB0::9::INSTR", "--set", "visa_library=@ivi"),
+        *("--spacing-wavelengths", 0.4, "--endpoint", "tcp://127.0.0.1:6001"),
+    )
+    config = load_config(report["config"])
+    assert [each.park for each in config.wiring.switches("rack")] == ["1108", "1118"]
+    assert config.devices["rack"].address == "GPIB0::9::INSTR"
+    assert config.devices["rack"].visa_library == "@ivi"
+    assert config.array.spacing_wavelengths == 0.4
+    assert config.daemon.endpoint == "tcp://127.0.0.1:6001"
+
+
+@pytest.mark.parametrize("name", ["arrayctl.toml", "wiring.csv"])
+def test_a_file_that_is_there_is_never_overwritten(tmp_path, name):
+    (tmp_path / name).write_text("mine", encoding="utf-8")
+    done = run("init", "sim", cwd=tmp_path)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert list(tmp_path.iterdir()) == [tmp_path / name]
+    assert (tmp_path / name).read_text(encoding="utf-8") == "mine"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("keysigt-mux", "did you mean keysight-mux"),
+        ("keysight-mux -N 32 --receivers 4", "needs a switch of 8 throws"),
+        ("keysight-mux --address nowhere", "^address: 'nowhere'"),
+        ("keysight-mux --set modul=34905A", "did you mean module"),
+        ("keysight-mux --set timeout_s=soon", "^timeout_s: "),
+        ("keysight-mux --set module", "KEY=VALUE"),
+        ("keithley-s46 -N 32 --address GPIB0::7::INSTR", "fill 2 instruments"),
+        ("sim --address serial:COM3", "takes no address"),
+        ("sim -N 2 --receivers 3", "more receivers"),
+        ("sim --spacing-wavelengths nan", "^spacing_wavelengths should be"),
+    ],
+)
+def test_bad_options_write_nothing(tmp_path, arguments, message):
+    driver, *options = arguments.split()
+    with pytest.raises(ValueError, match=message):
+        invoke("init", driver, tmp_path / "new", *options)
+    assert not (tmp_path / "new").exists()
