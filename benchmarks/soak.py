@@ -203,8 +203,8 @@ class Soak:
     def note(self, kind, what):
         if what:
             self.tally[kind] += 1
-            self.violations.append(f"{kind} at selection {self.tally['selections']}")
-            self.violations[-1] += f" (fault: {self.fault}): {what}"
+            when = f"selection {self.tally['selections']} (fault: {self.fault})"
+            self.violations.append(f"{kind} at {when}: {what}")
 
 
 def soak(bench, selections, seed, board=Switchboard):

@@ -68,9 +68,12 @@ def check(
         warn(cautions)
         if not offline:
             inspection.identify()
-        if inspection.sound and dry_run is not None:
+        if not inspection.sound and (exercise or dry_run is not None):
+            skipped = "exercise" if exercise else "dry run"
+            inspection.findings.warnings.append(f"the {skipped} needs a check without problems")
+        elif dry_run is not None:
             commands = inspection.dry_run(dry_run, offline=offline)
-        if inspection.sound and exercise:
+        elif exercise:
             inspection.exercise(_with_bar if sys.stderr.isatty() and not trace else iter)
 
     findings = inspection.findings

@@ -1,4 +1,5 @@
 import random
+from itertools import combinations
 
 import pytest
 
@@ -75,3 +76,19 @@ def test_connected_pairs_follow_from_the_readings():
 
 def test_an_unknown_position_connects_nothing():
     assert wired("0 0 a/s/1").connected({"a": {"s": None}}) == set()
+
+
+def test_a_wiring_is_called_safe_by_construction_only_if_it_is():
+    rng = random.Random(4)
+    safe = 0
+    for _ in range(500):
+        wiring = random_wiring(rng, 4, 2, 2, density=0.5)
+        together = [
+            (one, other)
+            for one, other in combinations(wiring.paths, 2)
+            if not any(a[:2] == b[:2] and a != b for a in one.hops for b in other.hops)
+        ]
+        assert wiring.joins or all(one.receiver != other.receiver for one, other in together)
+        assert wiring.splits or all(one.element != other.element for one, other in together)
+        safe += not wiring.joins
+    assert safe > 50

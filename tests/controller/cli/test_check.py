@@ -36,7 +36,8 @@ def test_mistakes_in_both_files_and_faults_of_all_instruments_come_at_once(tmp_p
         done = run("check", "--config", path, "--exercise")
         assert emulators["box2"].operations == 0
     assert done.returncode == 2
-    config, table, away, stranger = done.stderr.splitlines()
+    skipped, config, table, away, stranger = done.stderr.splitlines()
+    assert skipped.startswith("warning: the exercise")
     assert "did you mean spacing_wavelengths" in config
     assert "element 48 does not exist" in table
     assert emulators["box1"].address in away
