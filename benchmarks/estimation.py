@@ -23,13 +23,13 @@ def gaussian(*shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
-def scene(n):
+def scene(n, snapshots=SNAPSHOTS):
     """Both ends and the middle, as the paper selects, and two sources at its closest spacing."""
     side = n // 16
     elements = np.r_[:side, n // 2 - side : n // 2 + side, n - side : n]
     phases = rng.uniform(-2, 2) + np.array([0, 1.772 / n])
-    signal = np.exp(1j * np.outer(elements, phases)) @ gaussian(2, SNAPSHOTS)
-    return signal + 0.1 * gaussian(len(elements), SNAPSHOTS), elements
+    signal = np.exp(1j * np.outer(elements, phases)) @ gaussian(2, snapshots)
+    return signal + 0.1 * gaussian(len(elements), snapshots), elements
 
 
 def seconds_each(function, scenes, **options):
@@ -86,7 +86,7 @@ def music():
 
 
 def long_recording():
-    block = np.tile(scene(64)[0].T.astype("<c8"), (1024, 1)).tobytes()
+    block = scene(64, 102_400)[0].T.astype("<c8").tobytes()
     for blocks in (4, 80):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "long.cf32"

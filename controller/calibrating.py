@@ -8,7 +8,7 @@ from ..drivers.interface import Samples
 from ..drivers.wiring import Pair
 from ..estimator.calibration import Calibration, name_paths, retuned
 from ..estimator.covariance import Covariance
-from ..estimator.gains import Chain, Wavefront, aligned, live_gains
+from ..estimator.gains import Chain, Wavefront, about_weak, aligned, live_gains
 from ..estimator.geometry import check_angles
 from .calibrating_route import Route, Step
 from .errors import ArrayError, Code
@@ -122,7 +122,7 @@ class _Findings:
             raise _no_source()
         gains = {pair: gain for pair, gain in self.chain.strong().items() if pair not in self.dead}
         dead = self.dead | (self.chain.gains.keys() - gains) | self._silent.intersection(unmeasured)
-        warnings = []
+        warnings = about_weak(gains)
         if alone := sorted(set(unmeasured) - dead):
             warnings.append(f"no working path can be connected beside {name_paths(alone)}")
         if self._energy < _GOOD_ENERGY:

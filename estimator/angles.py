@@ -15,6 +15,7 @@ from .covariance import Covariance
 from .geometry import Geometry, convention
 from .likelihood import MAX_SOURCES, most_likely
 from .spectra import highest_peaks
+from .threads import one_thread
 
 Method = Literal["ml", "music", "bartlett"]
 
@@ -67,6 +68,7 @@ class Estimate:
         }
 
 
+@one_thread()
 def estimate(
     samples: ArrayLike | Covariance,
     positions: ArrayLike,

@@ -9,7 +9,7 @@ import numpy as np
 from .calibration import Calibration, SignalPath, retuned
 from .covariance import Covariance
 from .doubts import NO_FIT
-from .gains import Chain, Wavefront, aligned, live_gains
+from .gains import Chain, Wavefront, about_weak, aligned, live_gains
 from .recording import Recording
 
 _Routing = tuple[SignalPath, ...]
@@ -59,7 +59,7 @@ def calibrate(recordings: Sequence[Recording], *, conjugate: bool = False) -> Ca
         spacing_wavelengths=first.spacing_wavelengths,
         conjugate=conjugate,
         captures=len(recordings),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *about_weak(gains)),
         created=(first.setup.taken or datetime.now(UTC)).replace(microsecond=0),
     )
 

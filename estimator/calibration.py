@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from .documents import STRICT, check_version, parse, read_json, write_json
+from .documents import STRICT, Count, check_version, parse, read_json, write_json
 
 SignalPath = tuple[int, int]
 """An element and the receiver that it is switched to."""
@@ -28,8 +28,8 @@ _NAMED_PATHS = 8
 class PathEntry(BaseModel):
     model_config = STRICT
 
-    element: int = Field(ge=0)
-    receiver: int = Field(ge=0)
+    element: Count
+    receiver: Count
 
 
 class _GainEntry(PathEntry):
@@ -45,7 +45,7 @@ class _Document(BaseModel):
     receiver_run: str | None = None
     spacing_wavelengths: float | None = Field(None, gt=0)
     conjugate: bool = False
-    captures: int = 0
+    captures: Count = 0
     warnings: list[str] = []
     paths: list[_GainEntry]
     dead_paths: list[PathEntry] = []
@@ -79,7 +79,7 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Calibration":
-        return cls.from_json(read_json(Path(path).open("rb"), str(path)), str(path))
+        return cls.from_json(read_json(Path(path)), str(path))
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the file whole or not at all."""

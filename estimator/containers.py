@@ -28,7 +28,10 @@ def naming(name: object) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        own = Path(str(name)).name
+        message = str(error)
+        cause = message.removeprefix(own) if message.startswith((f"{own} ", f"{own}:")) else None
+        raise ValueError(f"{name}{cause}" if cause else f"{name}: {message}") from None
 
 
 def unpack(member: IO[bytes], size: int, cleanup: contextlib.ExitStack) -> Path:

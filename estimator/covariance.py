@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .geometry import Complexes, Reals
+from .threads import one_thread
 
 MAX_CHANNELS = 2048
 
@@ -45,7 +46,7 @@ class Covariance:
             raise ValueError(f"{len(elements)} channels are more than the limit of {MAX_CHANNELS}")
         total = np.zeros((len(elements), len(elements)), dtype=complex)
         snapshots = 0
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_thread():
             for block in blocks:
                 block = np.asarray(block, dtype=complex)
                 total += block @ block.conj().T

@@ -4,9 +4,9 @@ import json
 import os
 import secrets
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from .errors import NewerFormat
 
@@ -17,13 +17,21 @@ STRICT = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def read_json(stream: IO[bytes], where: str) -> Any:
-    """Read and close the stream. Takes UTF-8, -16 or -32, with or without a byte-order mark."""
-    with stream:
-        return decode_json(stream.read(MAX_JSON_BYTES + 1), where)
+def _whole(value: Any) -> Any:
+    """Some programs write every number with a point."""
+    return int(value) if type(value) is float and value.is_integer() else value
+
+
+Count = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
+
+
+def read_json(path: Path) -> Any:
+    with path.open("rb") as stream:
+        return decode_json(stream.read(MAX_JSON_BYTES + 1), str(path))
 
 
 def decode_json(content: bytes, where: str) -> Any:
+    """Takes UTF-8, -16 or -32, with or without a byte-order mark."""
     if len(content) > MAX_JSON_BYTES:
         raise ValueError(f"{where} is larger than the limit of {MAX_JSON_BYTES >> 20} MB for JSON")
     try:
@@ -48,6 +56,7 @@ def parse(model: type[Model], value: Any, where: str) -> Model:
 
 
 def check_version(version: object, newest: int, where: str) -> None:
+    version = _whole(version)
     if type(version) is not int or version < 1:
         raise ValueError(f"{where}: the format version must be a whole number, not {version!r}")
     if version > newest:
@@ -71,11 +80,7 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 def write_json(path: Path, value: Any, overwrite: bool) -> None:
     check_target(path, overwrite)
-    write_whole({path: encode_json(value)})
-
-
-def encode_json(value: Any) -> bytes:
-    return (json.dumps(value, indent=1, allow_nan=False) + "\n").encode()
+    write_whole({path: f"{json.dumps(value, indent=1, allow_nan=False)}\n".encode()})
 
 
 def write_whole(contents: dict[Path, bytes]) -> None:

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .calibration import SignalPath
+from .calibration import SignalPath, name_paths
 from .covariance import Covariance
 from .geometry import Complexes, check_angles
 
 LEAKAGE = 0.1
 """A path with less than this share of the typical gain (20 dB down) only leaks."""
 
+_WEAK_DB = 10
 # Noise alone reaches this many times its expected power in one path of three million.
 _SIGNIFICANT = 15.0
 
@@ -99,6 +100,13 @@ def typical(gains: Iterable[complex]) -> float:
     """The size of a working path's gain, even where most of them only leak."""
     sizes = np.abs(list(gains))
     return float(np.median(sizes[sizes >= sizes.max() * LEAKAGE]))
+
+
+def about_weak(gains: Mapping[SignalPath, complex]) -> list[str]:
+    """What leaks into an open path from all the other elements can pass for a weak signal."""
+    weak = sorted(path for path, gain in gains.items() if abs(gain) < 10 ** (-_WEAK_DB / 20))
+    warning = f"over {_WEAK_DB} dB down, so perhaps only leakage: {name_paths(weak)}"
+    return [warning] if weak else []
 
 
 def live_gains(paths: Sequence[SignalPath], wavefront: Wavefront) -> dict[SignalPath, complex]:

@@ -9,16 +9,10 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field
 
 from .calibration import Calibration, PathEntry
-from .documents import STRICT
+from .documents import STRICT, Count
 from .recording import Setup
 from .sigmf_saving import LIGHT_M_PER_S
 
-# MATLAB and others write whole numbers as 4.0.
-_Count = Annotated[
-    int,
-    BeforeValidator(lambda value: int(value) if type(value) is float and not value % 1 else value),
-    Field(ge=0),
-]
 _DATATYPE = r"^[rc]((f32|f64|i32|i16|u32|u16)_[lb]e|(i8|u8)(_[lb]e)?)$"
 # Of the aperture: an element this far off the line is still on it.
 _STRAIGHT = 1e-3
@@ -44,14 +38,14 @@ class _Bearing(_Fields):
 
 class Header(_Fields):
     datatype: str = Field(alias="core:datatype", pattern=_DATATYPE)
-    channels: _Count = Field(1, alias="core:num_channels", ge=1)
+    channels: Count = Field(1, alias="core:num_channels", ge=1)
     sample_rate_hz: float | None = Field(None, alias="core:sample_rate")
     sha512: str | None = Field(None, alias="core:sha512")
     dataset: str | None = Field(None, alias="core:dataset")
-    offset: _Count = Field(0, alias="core:offset")
-    trailing_bytes: _Count = Field(0, alias="core:trailing_bytes")
+    offset: Count = Field(0, alias="core:offset")
+    trailing_bytes: Count = Field(0, alias="core:trailing_bytes")
     metadata_only: bool = Field(False, alias="core:metadata_only")
-    channel_index: _Count | None = Field(None, alias="spatial:channel_index")
+    channel_index: Count | None = Field(None, alias="spatial:channel_index")
     routing: list[PathEntry] | None = Field(None, alias="arrayctl:routing")
     positions: list[float] | None = Field(None, alias="arrayctl:positions")
     spacing_wavelengths: float | None = Field(None, alias="arrayctl:spacing_wavelengths", gt=0)
@@ -61,8 +55,8 @@ class Header(_Fields):
 
 
 class Capture(_Fields):
-    start: _Count = Field(0, alias="core:sample_start")
-    header_bytes: _Count = Field(0, alias="core:header_bytes")
+    start: Count = Field(0, alias="core:sample_start")
+    header_bytes: Count = Field(0, alias="core:header_bytes")
     frequency_hz: float | None = Field(None, alias="core:frequency")
     datetime: str | None = Field(None, alias="core:datetime")
     geometry: _Geometry | None = Field(None, alias="spatial:element_geometry")

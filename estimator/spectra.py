@@ -10,6 +10,7 @@ from .covariance import PRECISION, Covariance
 from .fitting import Fits, refine, residuals_at
 from .geometry import Complexes, Geometry, Reals, check_angles
 from .likelihood import peaks
+from .threads import one_thread
 
 Scan = Literal["music", "bartlett"]
 
@@ -19,6 +20,7 @@ _SPARE_PEAKS = 4
 _BLOCK_VALUES = 1 << 20
 
 
+@one_thread()
 def spectrum(
     samples: ArrayLike | Covariance,
     positions: ArrayLike,

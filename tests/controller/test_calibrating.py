@@ -126,6 +126,13 @@ def test_exactly_the_dead_paths_are_named(seed):
     assert abs(bench.errors_deg(calibration)).max() < 2
 
 
+def test_a_path_between_working_and_dead_is_named_as_weak():
+    bench = Bench(wired(8, 4))
+    bench.gains[3, 2] = 0.2
+    (warning,) = bench.sweep().warnings
+    assert warning.endswith("perhaps only leakage: element 3 on receiver 2")
+
+
 def test_excluded_elements_and_failed_paths_are_never_connected():
     bench = Bench(wired(8, 4))
     calibration = bench.sweep(exclude=[2], avoid={(5, 1)})

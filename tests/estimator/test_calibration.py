@@ -62,6 +62,10 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, old, new, kind, message):
         Calibration.load(tmp_path / "c.json")
 
 
+def test_whole_numbers_may_be_written_with_a_point(frozen):
+    assert Calibration.from_json(json.loads(FROZEN.read_bytes(), parse_int=float)) == frozen
+
+
 def test_it_is_stale_after_a_restart_or_a_retuning(frozen):
     assert frozen.staleness(frequency_hz=2.4401e9, receiver_run="run-1") == []
     assert warned(frozen.staleness(receiver_run="run-2"), "receivers have restarted")

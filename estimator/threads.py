@@ -1,0 +1,23 @@
+"""Keeps the linear algebra on one thread.
+
+The matrices are small. Where other programs hold the cores, as receivers do, a pool of threads
+spends many times longer waiting for its members than computing.
+"""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    with _pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@functools.cache
+def _pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
