@@ -5,7 +5,11 @@ import re
 _SERIAL = "serial:"
 _RESOURCE = re.compile(r"(TCPIP|GPIB|USB|VXI|PXI|VICP)[0-9]*::\S+|ASRL\S+", re.IGNORECASE)
 _SOCKET = re.compile(r"TCPIP[0-9]*::([^\s:]+)::([0-9]{1,5})::SOCKET", re.IGNORECASE)
-_VXI11 = re.compile(r"TCPIP[0-9]*::([^\s:,]+),([0-9]{1,5})(?:::inst0)?::INSTR", re.IGNORECASE)
+_VXI11 = re.compile(
+    r"TCPIP[0-9]*::([^\s:,]+)(?:,([0-9]{1,5}))?(?:::(?:inst|gpib)[0-9,]+)?(?:::INSTR)?",
+    re.IGNORECASE,
+)
+PORTMAPPER_PORT = 111
 _EXAMPLES = "such as TCPIP0::192.168.0.7::5025::SOCKET, GPIB0::7::INSTR or serial:COM3"
 
 
@@ -25,9 +29,9 @@ def socket_endpoint(address: str) -> tuple[str, int] | None:
 
 
 def vxi11_endpoint(address: str) -> tuple[str, int] | None:
-    """The host and port of pyvisa-py's `TCPIP0::host,port::INSTR`, which needs no portmapper."""
+    """Where a VXI-11 client connects first. pyvisa-py's `host,port` form skips the portmapper."""
     match = _VXI11.fullmatch(address)
-    return (match[1], int(match[2])) if match else None
+    return (match[1], int(match[2] or PORTMAPPER_PORT)) if match else None
 
 
 def checked_address(address: str, *, aliases: bool) -> str:

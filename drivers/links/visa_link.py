@@ -1,21 +1,32 @@
 """A VISA resource, through pyvisa."""
 
 import math
+import os
 import select
 import socket
 from contextlib import ExitStack, suppress
 from typing import Any
 
 from ..interface import Trace
-from .address import is_serial, socket_endpoint
+from .address import is_serial, socket_endpoint, vxi11_endpoint
 from .link import MAX_REPLY_BYTES, Link
-from .settings import LinkSettings
+from .settings import PURE_PYTHON_VISA, LinkSettings
 
 _CHUNK_BYTES = 4096
+_CLOSED = "the instrument closed the connection"
 
 
 def _milliseconds(seconds: float) -> int:
     return math.ceil(seconds * 1000)
+
+
+class _RpcSocket(socket.socket):
+    """Reports the end of the connection, which pyvisa-py's RPC client would spin on."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if data := super().recv(size, flags):
+            return data
+        raise OSError(_CLOSED)
 
 
 class VisaLink(Link):
@@ -31,6 +42,8 @@ class VisaLink(Link):
         super().__init__(name, settings.address, settings.timeout_s, terminator, trace)
         self._settings = settings
         self._is_raw_socket = socket_endpoint(settings.address) is not None
+        pure_python = settings.visa_library == PURE_PYTHON_VISA
+        self._rpc_endpoint = vxi11_endpoint(settings.address) if pure_python else None
         self._cleanup = ExitStack()
         self._timeout_ms = 0
         self.resource: Any = None
@@ -43,6 +56,9 @@ class VisaLink(Link):
 
         settings = self._settings
         self._timeout_ms = _milliseconds(self.timeout_s)
+        if self._rpc_endpoint:
+            # pyvisa-py would hide why it could not connect, and leave its socket open.
+            socket.create_connection(self._rpc_endpoint, self.timeout_s).close()
         # The manager is shared by the whole process. Closing it would cut off every instrument.
         manager = pyvisa.ResourceManager(settings.visa_library)
         resource: Any = manager.open_resource(settings.address, open_timeout=self._timeout_ms)
@@ -57,13 +73,15 @@ class VisaLink(Link):
         if is_serial(settings.address):
             resource.baud_rate = settings.baud_rate
             resource.flow_control = ControlFlow[settings.flow_control.replace("-", "_")]
-        interface = getattr(sessions.get(resource.session), "interface", None)
-        found = getattr(interface, "sock", interface)
+        found = getattr(sessions.get(resource.session), "interface", None)
+        if self._rpc_endpoint and isinstance(getattr(found, "sock", None), socket.socket):
+            client: Any = found
+            found = client.sock = _RpcSocket(fileno=client.sock.detach())
         if isinstance(found, socket.socket):
             self.socket = found
             # pyvisa-py reports success for a refused connection.
             if refusal := found.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                raise OSError(refusal, "nothing listens there; check the address and the power")
+                raise OSError(refusal, os.strerror(refusal))
             # It also leaves Nagle on, and refuses the VISA attribute that turns it off.
             found.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         elif self._is_raw_socket:
@@ -108,7 +126,7 @@ class VisaLink(Link):
             return b""
         count = len(connection.recv(_CHUNK_BYTES, socket.MSG_PEEK))
         if not count:
-            raise OSError("the instrument closed the connection")
+            raise OSError(_CLOSED)
         data = self._read(count)
         while len(data) < count:
             data += self._read(count - len(data))
@@ -117,6 +135,14 @@ class VisaLink(Link):
     def _read(self, count: int) -> bytes:
         data: bytes = self.resource.visalib.read(self.resource.session, count)[0]
         return data
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, ConnectionRefusedError):
+            return "nothing listens there; check the address and the power"
+        # pyvisa-py gives a socket's connection timeout only as text: VI_ERROR_TMO, by number.
+        if isinstance(error, TimeoutError) or str(error).endswith(("-1073807339", "error_timeout")):
+            return f"no answer within {self.timeout_s:g} s; check the address and the cable"
+        return super()._explain(error)
 
     def _set_timeout(self, timeout_s: float) -> None:
         if (timeout_ms := _milliseconds(timeout_s)) != self._timeout_ms:

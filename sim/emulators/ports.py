@@ -8,6 +8,7 @@ from collections.abc import Collection
 
 from .line import Bench, Line
 
+MOST_CLIENTS = 32
 _SEND_TIMEOUT_S = 1.0
 
 
@@ -61,7 +62,7 @@ class TcpPort(Port):
             except OSError:
                 self._hang_up(connection)
         idle = not any(each.fileno() in readable for each in self._lines)
-        if self._listener.fileno() in readable and (idle or not self._bench.instrument.one_client):
+        if self._listener.fileno() in readable and (idle or self._most_clients() > 1):
             self._accept()
 
     def next_due(self) -> float:
@@ -87,6 +88,9 @@ class TcpPort(Port):
 
     def _address(self, host: str, port: int) -> str:
         return f"TCPIP0::{host}::{port}::SOCKET"
+
+    def _most_clients(self) -> int:
+        return 1 if self._bench.instrument.one_client else MOST_CLIENTS
 
     def _new_line(self) -> Line:
         line = Line(self._bench)
@@ -114,7 +118,7 @@ class TcpPort(Port):
             connection, _ = self._listener.accept()
         except OSError:
             return
-        if len(self._lines) >= (1 if self._bench.instrument.one_client else 32):
+        if len(self._lines) >= self._most_clients():
             connection.close()
             return
         connection.settimeout(_SEND_TIMEOUT_S)

@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import TypeVar
 
 from .ports import Port
@@ -49,7 +50,7 @@ class Server:
 
     def soon(self, chore: Callable[[], object]) -> None:
         self._chores.append(chore)
-        if self._running:
+        with suppress(OSError):  # Closed.
             self._waker.send(b"!")
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ import struct
 import time
 
 from .line import Bench, Line
-from .ports import TcpPort
+from .ports import MOST_CLIENTS, TcpPort
 
 _CREATE_LINK, _WRITE, _READ, _CLEAR, _DESTROY_LINK = 10, 11, 12, 15, 23
 _NOT_SUPPORTED, _IO_TIMEOUT = 8, 15
@@ -38,6 +38,9 @@ class Vxi11Port(TcpPort):
 
     def _address(self, host: str, port: int) -> str:
         return f"TCPIP0::{host},{port}::INSTR"
+
+    def _most_clients(self) -> int:
+        return MOST_CLIENTS
 
     def _new_line(self) -> Line:
         return self._line
