@@ -1,6 +1,6 @@
 """The manual's examples run, page by page, each page in an empty folder.
 
-Every `sh` and `python` block is run in order. A block after a line that ends in `name.ext`: is saved
+Every `sh` and `python` block is run in order. A block after a line ending in `name.ext`: is saved
 under that name instead. A command that ends in & is a server, which runs until the page ends.
 """
 

@@ -29,6 +29,7 @@ _MODULES = {
     "exclude": "switching",
     "restore": "switching",
     "release": "switching",
+    "simulate": "simulate",
     "capture": "capture",
     "estimate": "estimate",
     "calibrate": "calibrate",

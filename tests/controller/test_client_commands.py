@@ -55,10 +55,11 @@ def test_bad_input_is_one_line_and_status_2_and_an_absent_daemon_is_status_1(dae
 
 def test_a_capture_is_saved_with_its_selection_and_not_over_another(daemon, tmp_path):
     elements = run_json("select", "-M", 16)["elements"]
+    assert run_json("simulate", "--angles-deg", "-20,15")["angles_deg"] == [-20, 15]
     saved = run_json("capture", tmp_path / "run", "--snapshots", 200)["file"]
     estimate = run_json("estimate", saved, "--sources", 2)
     assert estimate["elements"] == elements
-    assert estimate["angles_deg"] == pytest.approx([10, 11], abs=0.1)
+    assert estimate["angles_deg"] == pytest.approx([-20, 15], abs=0.1)
     assert run("capture", tmp_path / "run").returncode == 2
 
 

@@ -1,0 +1,33 @@
+"""Changing the scene of a running simulated array."""
+
+from typing import Any
+
+import click
+
+from .connection import Connect, daemon_options
+from .output import json_option, print_fields, print_json
+from .parameters import IntegerList, NumberList, given
+
+
+@click.command()
+@click.option("--angles-deg", type=NumberList(), help="The angle of each source.")
+@click.option("--powers-db", type=NumberList(), help="The power of each source.")
+@click.option("--snr-db", type=float, help="A source of 0 dB over the noise, at one element.")
+@click.option("--snapshots", type=int, help="The usual length of a capture.")
+@click.option("--seed", type=int, help="Start the signals and the noise afresh from this.")
+@click.option("--correlation", type=float, help="Between the sources, from 0 to 1.")
+@click.option("--gain-error-db", type=float, help="Standard deviation of a path's gain.")
+@click.option("--phase-error-deg", type=float, help="Standard deviation of a path's phase.")
+@click.option("--leakage-db", type=float, help="The gain of a path that is switched off.")
+@click.option("--dead-elements", type=IntegerList(), help="Elements that deliver no signal.")
+@daemon_options
+@json_option
+def simulate(connect: Connect, as_json: bool, **scene: Any) -> None:
+    """Show or change what a simulated array sees.
+
+    \b
+    arrayctl simulate --angles-deg -20,15 --snr-db 10
+    arrayctl simulate --angles-deg 0 --phase-error-deg 30
+    """
+    with connect() as array:
+        (print_json if as_json else print_fields)(array.simulate(**given(scene)))
