@@ -237,6 +237,8 @@ class Keeper:
             **fields,
             **self.exclusions(memory),
         )
+        # Unlike the error of each poll, the devices' own stays the same while their fault lasts.
+        fault = "; ".join(each.error for each in health.values() if each.error) or fault
         self._warn("devices", None if connection else fault or self._warnings.get("devices"))
         if connection:
             drift = "the switches do not hold the wanted selection"

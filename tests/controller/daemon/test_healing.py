@@ -44,6 +44,8 @@ def test_an_absent_instrument_is_named_makes_the_state_unknown_and_is_found_agai
     assert (caught.value.code, caught.value.data) == (Code.DEVICE_FAULT, {"outcome": "unchanged"})
 
     events = bench.events(client)
+    # A fault that lasts is announced once, not at every poll.
+    assert [next(events)["type"] for _ in range(2)] == ["heartbeat"] * 2
     bench.emulator.plug()
     next_event(events, "recovery", cause="devices")
     assert client.apply([1])["elements"] == [1]
