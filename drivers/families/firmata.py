@@ -98,19 +98,13 @@ class _Driver(TruthTableDriver[Firmata]):
     _can_output: Sequence[bool] = ()
 
     def identify(self) -> str:
-        """The board is deaf while it boots, so ask until it answers."""
         give_up = self.link.deadline(self.settings.boot_s)
-        firmware = None
-        while firmware is None:
-            if time.monotonic() >= give_up:
-                waited_s = self.settings.timeout_s + self.settings.boot_s
-                raise self.link.fail(f"no Firmata answered within {waited_s:g} s")
-            self.link.write(_sysex(_FIRMWARE))
-            firmware = self._await(_FIRMWARE, min(give_up, time.monotonic() + _BOOT_POLL_S))
+        firmware = self._insist(_FIRMWARE, _FIRMWARE, give_up)
         if len(firmware) < 2:
             raise self.garbled("the firmware query", printable(firmware))
         # This unlike answer comes after every stale one.
-        self._can_output = parse_output_pins(self._ask(_sysex(_ASK_CAPABILITIES), _CAPABILITIES))
+        capabilities = self._insist(_ASK_CAPABILITIES, _CAPABILITIES, give_up)
+        self._can_output = parse_output_pins(capabilities)
         return f"{printable(firmware[2::2])} {firmware[0]}.{firmware[1]}"
 
     def prepare(self, identity: str) -> None:
@@ -163,7 +157,8 @@ class _Driver(TruthTableDriver[Firmata]):
             batch = waiting[start : start + 8]
             self.link.write(b"".join(_sysex(_ASK_PIN, pin) for pin in batch))
             for pin in batch:
-                state = self._ask(b"", _PIN)
+                if (state := self._await(_PIN, self.link.deadline())) is None:
+                    raise self.link.silent()
                 if len(state) < 3 or state[0] != pin:
                     raise self.garbled(f"the query of pin {pin}", printable(state))
                 # For an input, the level is its pull-up, which a port write must not turn on.
@@ -172,12 +167,14 @@ class _Driver(TruthTableDriver[Firmata]):
                 not_outputs |= (state[1] != _OUTPUT) << pin
         return not_outputs
 
-    def _ask(self, question: bytes, kind: int) -> bytes:
-        if question:
-            self.link.write(question)
-        if (data := self._await(kind, self.link.deadline())) is None:
-            raise self.link.silent()
-        return data
+    def _insist(self, question: int, kind: int, give_up: float) -> bytes:
+        """The board is deaf while it boots, so ask until it answers."""
+        while (now := time.monotonic()) < give_up:
+            self.link.write(_sysex(question))
+            if (data := self._await(kind, min(give_up, now + _BOOT_POLL_S))) is not None:
+                return data
+        waited_s = self.link.timeout_s + self.settings.boot_s
+        raise self.link.fail(f"no Firmata answered within {waited_s:g} s")
 
     def _await(self, kind: int, deadline: float) -> bytes | None:
         """The data of the next message of this kind. Reports and texts come unasked."""

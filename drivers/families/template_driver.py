@@ -105,7 +105,7 @@ class TemplateDriver(LinkedDriver[Template]):
                 for position in self.settings.all_positions
             }
             question = fill(self.settings.read or "", name)
-            position = answers[self._ask(question, answers.__contains__)]
+            position = answers[_plain(self._ask(question, answers.__contains__))]
             reading[name] = (position,) if position in switch.positions else ()
         return reading
 
@@ -123,7 +123,7 @@ class TemplateDriver(LinkedDriver[Template]):
         while (reply := self.link.poll(deadline)) is not None:
             text = printable(reply.strip())
             if answers(_plain(text)):
-                return _plain(text)
+                return text
             if text and text == self._identity:
                 # The answer to an earlier attempt at connecting was taken for this one's.
                 raise self.garbled(question, text)
@@ -134,7 +134,7 @@ class TemplateDriver(LinkedDriver[Template]):
         """A Dow-Key's *OPC? does not wait: it gives 0 until the switches have arrived."""
         done = _plain(self.settings.done_reply)
         deadline = self.link.deadline()
-        while self._ask(question, (done, "0", "1").__contains__) != done:
+        while _plain(self._ask(question, (done, "0", "1").__contains__)) != done:
             if time.monotonic() >= deadline:
                 raise self.fault(f"still switching after {self.settings.timeout_s:g} s")
             time.sleep(_BUSY_POLL_S)
@@ -147,7 +147,7 @@ class TemplateDriver(LinkedDriver[Template]):
             entry = self._ask(
                 self.settings.errors, lambda text: text == fine or _ERROR.fullmatch(text)
             )
-            if entry == fine or int(entry.partition(",")[0]) == 0:
+            if _plain(entry) == fine or int(entry.partition(",")[0]) == 0:
                 break
             entries.append(entry[:100])
         return "; ".join(entries[:3])

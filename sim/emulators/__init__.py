@@ -9,6 +9,7 @@ from ...drivers.interface import Family, Switch
 from ...drivers.links.address import is_serial
 from .emulator import Emulator
 from .line import Bench
+from .placing import loopback
 from .ports import Port, TcpPort
 from .vxi11_port import Vxi11Port
 
@@ -62,19 +63,7 @@ def emulate(
 
         served = PtyPort(bench, path)
     elif link in ("tcp", "vxi11"):
-        served = (TcpPort if link == "tcp" else Vxi11Port)(bench, _loopback(host), port)
+        served = (TcpPort if link == "tcp" else Vxi11Port)(bench, loopback(host), port)
     else:
         raise ValueError(f"there is no link {link!r}; choose tcp, pty or vxi11")
     return Emulator(bench, served, is_serial=link == "pty")
-
-
-def _loopback(host: str) -> str:
-    from ipaddress import IPv4Address
-
-    try:
-        address = IPv4Address("127.0.0.1" if host.lower() == "localhost" else host)
-    except ValueError:
-        address = None
-    if address is None or not address.is_loopback:
-        raise ValueError(f"emulators serve on loopback only, not on {host}; use 127.0.0.1")
-    return str(address)

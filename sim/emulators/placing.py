@@ -4,12 +4,29 @@ import re
 import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
 from ...drivers.families import family
 from ...drivers.interface import Family, Switch
 from ...drivers.links.address import PORTMAPPER_PORT, serial_port, socket_endpoint, vxi11_endpoint
+
+
+def loopback(host: str) -> str:
+    with suppress(ValueError):
+        address = IPv4Address("127.0.0.1" if host.lower() == "localhost" else host)
+        if address.is_loopback:
+            return str(address)
+    raise ValueError(f"emulators serve on loopback only, not on {host}; use 127.0.0.1")
+
+
+def require_no_device(path: Path) -> None:
+    """A link among the devices would stand in the way of the real one when it is plugged in."""
+    if path.absolute().parent.resolve().is_relative_to("/dev"):
+        raise ValueError(
+            f"{path} is the name of a real device; emulate at ./switch.pty or the like"
+        )
 
 
 def place_of(address: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .line import Bench, Line
+from .placing import require_no_device
 from .ports import Port
 
 if sys.platform == "win32":
@@ -27,10 +28,7 @@ class PtyPort(Port):
         self._path = path or Path(self._folder or "", "port")
         self._ends: tuple[int, int] | None = None
         self.address = f"serial:{self._path}"
-        if self._path.absolute().parent.resolve().is_relative_to("/dev"):
-            raise ValueError(
-                f"{self._path} is the name of a real device; emulate at a path such as ./switch.pty"
-            )
+        require_no_device(self._path)
         self.plug()
 
     def descriptors(self) -> list[int]:

@@ -1,0 +1,147 @@
+"""The traps of serial ports, on real pseudo-terminals."""
+
+import os
+import threading
+from contextlib import suppress
+
+import psutil
+import pytest
+import serial
+
+from arrayctl.drivers.errors import LinkError
+from arrayctl.drivers.links import LinkSettings
+from tests.drivers.benches import impatient, running
+from tests.support import wait_until
+
+termios = pytest.importorskip("termios")
+
+
+def test_the_port_gets_the_baud_rate_and_flow_control_of_the_family_or_the_config():
+    with running("34905A", "pty") as (driver, _):
+        input_flags, *_, speed, _ = termios.tcgetattr(driver.link.port.fd)
+        assert (speed, bool(input_flags & termios.IXON)) == (termios.B57600, True)
+    with running("34905A", "pty", baud_rate=4800, flow_control="none") as (driver, _):
+        input_flags, *_, speed, _ = termios.tcgetattr(driver.link.port.fd)
+        assert (speed, bool(input_flags & termios.IXON)) == (termios.B4800, False)
+
+
+@pytest.mark.parametrize("link", ["pty", "asrl"])
+def test_ports_are_never_listed(monkeypatch, link):
+    import pyvisa
+    from serial.tools import list_ports
+
+    listings = []
+    monkeypatch.setattr(list_ports, "comports", lambda *_, **__: listings.append("serial"))
+    monkeypatch.setattr(
+        pyvisa.ResourceManager, "list_resources", lambda *_: listings.append("visa")
+    )
+    with running("34905A", link) as (driver, emulator):
+        emulator.drop_link()
+        assert "34970A" in driver.connect()
+    assert listings == []
+
+
+@pytest.mark.parametrize(
+    ("use", "raised"),
+    [
+        (lambda port: port.write(b"x"), serial.SerialException),
+        (lambda port: port.read(1), serial.SerialException),
+        (lambda port: port.in_waiting, OSError),
+        (lambda port: port.reset_input_buffer(), termios.error),
+    ],
+)
+def test_each_way_in_which_pyserial_reports_a_vanished_port_is_caught(use, raised):
+    with running("34905A", "pty") as (driver, emulator):
+        emulator.unplug()
+        with pytest.raises(raised) as caught:
+            use(driver.link.port)
+        assert isinstance(caught.value, driver.link.faults)
+        with pytest.raises(LinkError, match="cannot send"):
+            driver.read_positions()
+
+
+def test_unplugging_in_the_middle_of_a_read_releases_the_handle_at_once():
+    with running("34905A", "pty") as (driver, emulator):
+        emulator.unplug(after=0)
+        with pytest.raises(LinkError, match="the link broke"):
+            driver.read_positions()
+        assert not driver.link.port.is_open
+        with pytest.raises(LinkError, match="there is no such port"):
+            driver.connect()
+
+
+def test_a_port_that_returns_as_another_device_is_found_by_its_stable_name():
+    with running("34905A", "pty") as (driver, emulator):
+        name = emulator.address.removeprefix("serial:")
+        device, handles = os.readlink(name), psutil.Process().num_fds()
+        emulator.drop_link()
+        assert os.readlink(name) != device  # The old one is still held.
+        assert "34970A" in driver.connect()
+        assert psutil.Process().num_fds() <= handles
+
+
+def test_a_second_arrayctl_is_kept_out_but_the_lock_is_only_advisory():
+    with running("34905A", "pty") as (driver, emulator):
+        second = LinkSettings(address=emulator.address, timeout_s=0.05).link("other")
+        with pytest.raises(LinkError, match=r"other .*the port is in use"):
+            second.open()
+        with serial.Serial(driver.link.port.port) as intruder:
+            assert intruder.is_open
+
+
+def test_a_busy_port_is_retried_until_it_is_free(monkeypatch):
+    with running("34905A", "pty", connect=False) as (driver, _):
+        port, refused = driver.link.port, threading.Event()
+        with serial.Serial(port.port, exclusive=True) as modem_manager:
+
+            def open_then_let_go():
+                try:
+                    serial.Serial.open(port)
+                except serial.SerialException:
+                    refused.set()
+                    modem_manager.close()
+                    raise
+
+            monkeypatch.setattr(port, "open", open_then_let_go)
+            assert "34970A" in driver.connect()
+        assert refused.is_set()
+
+
+@pytest.mark.parametrize("bench", ["34905A", "numato", "firmata", "dow-key", "sketch"])
+def test_what_modem_manager_left_on_the_line_does_no_harm(bench):
+    with running(bench, "pty", connect=False) as (driver, emulator):
+        with serial.Serial(driver.link.port.port) as modem_manager:
+            modem_manager.write(b"AT\r\nAT\r\nAT+GCAP")
+        driver.connect()
+        switch = next(iter(driver.switches.values()))
+        driver.set_positions({switch.name: switch.positions[1]})
+        assert emulator.contacts()[switch.name] == (switch.positions[1],)
+
+
+def test_a_stale_1_on_the_line_is_not_taken_for_a_closed_channel():
+    with running("U2751A", "pty") as (driver, emulator):
+        emulator.delay_reply()
+        driver.send("*OPC?")
+        wait_until(lambda: emulator.commands[-1] == b"*OPC?")
+        with impatient(driver), pytest.raises(LinkError):
+            driver.line()
+        driver.connect()
+        assert driver.closed_among(["401"]) == set()
+
+
+@pytest.mark.parametrize("bench", ["34905A", "numato", "firmata", "dow-key"])
+def test_the_answers_to_several_failed_attempts_at_connecting_are_all_skipped(bench):
+    with running(bench, "pty") as (driver, emulator):
+        emulator.hang()
+        for attempt in (driver.read_positions, driver.connect, driver.connect):
+            with impatient(driver), pytest.raises(LinkError):
+                attempt()
+        emulator.resume()
+        # A template can only notice that it is out of step, once for each stale identity.
+        for _ in range(3 if bench == "dow-key" else 1):
+            with suppress(LinkError):
+                driver.connect()
+                break
+        switch = next(iter(driver.switches.values()))
+        emulator.move(switch.name, switch.positions[1])
+        assert driver.read_positions() == emulator.contacts()
