@@ -1,10 +1,12 @@
 """The settings of live samples from a GNU Radio flowgraph."""
 
 import re
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from .interface import SampleSource
+if TYPE_CHECKING:
+    from .gnuradio_source import StreamSource
 
 _ADDRESS = re.compile(r"tcp://(?:[\w.-]+|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})|ipc://[^\0]{1,100}", re.A)
 
@@ -48,8 +50,8 @@ class StreamSettings(BaseModel):
             )
         return address
 
-    def build(self, receivers: int) -> SampleSource:
-        """The source of samples. It connects at its first capture."""
+    def build(self, receivers: int) -> "StreamSource":
+        """The source of samples. It connects at `listen`, or else at its first capture."""
         from .gnuradio_source import StreamSource
 
         return StreamSource(self, receivers)

@@ -31,16 +31,18 @@ class StreamSource:
         self._context: zmq.Context[zmq.Socket[bytes]] | None = None
         self._watcher: Watcher | None = None
 
-    def _listen(self) -> Watcher:
+    def listen(self) -> None:
+        """Follow the stream's tags from now on, rather than from the first capture. Never waits."""
         if self._watcher is None:
             self._context = zmq.Context()
             self._watcher = Watcher(self._subscribe, self._new_timeline)
-        return self._watcher
 
     def capture(self, snapshots: int, *, not_before_s: float = 0.0) -> Samples:
         if not 1 <= snapshots <= (most := MAX_SAMPLES // self._receivers):
             raise ValueError(f"snapshots must be from 1 to {most}, not {snapshots}")
-        settings, watcher = self._settings, self._listen()
+        self.listen()
+        settings, watcher = self._settings, self._watcher
+        assert watcher
         # Capped, so that a clock which was set back cannot make a capture wait for hours.
         wait_s = settings.discard_s + min(not_before_s - time.time(), settings.timeout_s)
         discard_ends = time.monotonic() + max(wait_s, 0)

@@ -1,0 +1,31 @@
+"""The beam pattern that the page draws."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...optimizer.beam import pattern_db
+
+_POINTS = 1441
+_MAX_SAMPLES_PER_POINT = 31
+
+
+def beam(array: Mapping[str, Any], elements: Sequence[int]) -> dict[str, list[float]]:
+    """The pattern when steered to broadside, from -90 to 90 degrees.
+
+    Each point is the highest level around it, so that no narrow lobe of a long array is lost.
+    """
+    x = np.array(
+        [array["positions"][each] for each in elements] if array["positions"] else elements
+    )
+    phase_per_sine = 2 * np.pi * array["spacing_wavelengths"]
+    angles, step = np.linspace(-np.pi / 2, np.pi / 2, _POINTS, retstep=True)
+    samples = min(2 * math.floor(phase_per_sine * np.ptp(x) * step) + 1, _MAX_SAMPLES_PER_POINT)
+    around = angles[:, None] + (np.arange(samples) - samples // 2) * step / samples
+    level_db = pattern_db(x, phase_per_sine * np.sin(around)).max(axis=1)
+    return {
+        "angles_deg": np.degrees(angles).round(3).tolist(),
+        "power_db": level_db.round(2).tolist(),
+    }

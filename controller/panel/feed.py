@@ -1,0 +1,126 @@
+"""Keeps the view up to date, as an ordinary client of the daemon.
+
+Status, events and estimates each have a thread and a client, so a slow one delays no other.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import Any
+
+from ..client import Client
+from ..errors import ArrayError, explain
+from .beam import beam
+from .view import View
+
+CLIENT_NAME = "panel"
+
+_STATUS_EVERY_S = 0.2
+_ESTIMATE_EVERY_S = 0.7
+# An estimate holds up the switches, so the panel rests this many times as long as it took, or
+# only once as long if the selection has changed.
+_REST_RATIO = 4
+_KEPT_EVENTS = 50
+_WAITING = "Waiting for samples."
+_UNSHOWN_EVENTS = ("heartbeat", "job")
+
+Json = dict[str, Any]
+
+
+def start(connect: Callable[[], Client], view: View, *, spectrum: bool) -> None:
+    """Follow the daemon for as long as this process lives. These threads change nothing."""
+    note = _WAITING if spectrum else "The panel was started with --no-spectrum."
+    view.put(status=None, beam=None, lost=None, events=[], sensing={"note": note})
+    for loop in [_follow_status, _follow_events] + [_follow_sources] * spectrum:
+        threading.Thread(target=loop, args=(connect(), view), daemon=True).start()
+
+
+def _follow_status(client: Client, view: View) -> None:
+    drawn = pattern = None
+    while True:
+        try:
+            status = client.status()
+        except (ArrayError, ValueError) as error:
+            view.put(lost=explain(error))
+        else:
+            view.heard()
+            del status["clock_s"]
+            if drawn != (status["array"], status["elements"]):
+                drawn = status["array"], status["elements"]
+                pattern = beam(*drawn) if status["elements"] else None
+            view.put(status=status, beam=pattern, lost=None)
+        time.sleep(_STATUS_EVERY_S)
+
+
+def _follow_events(client: Client, view: View) -> None:
+    recent: deque[Json] = deque(maxlen=_KEPT_EVENTS)
+    boot_id = None
+    while True:
+        # The status thread tells the page why the daemon cannot be reached.
+        with suppress(ArrayError, ValueError), closing(client.events()) as events:
+            for event in events:
+                if event["type"] == "snapshot":
+                    if boot_id is None:
+                        past = client.call("history", limit=_KEPT_EVENTS)["entries"]
+                        recent.extendleft(map(_from_history, past))
+                    elif recent and recent[0]["type"] == "lost":
+                        back = "is back" if event["boot_id"] == boot_id else "has restarted"
+                        recent.appendleft(_line(event, "recovery", f"the daemon {back}"))
+                    boot_id = event["boot_id"]
+                elif event["type"] == "gap":
+                    recent.appendleft(_line(event, "gap", f"{event['missed']} events were missed"))
+                elif event["type"] not in _UNSHOWN_EVENTS:
+                    recent.appendleft(_line(event, event["type"], event["message"]))
+                view.put(events=list(recent))
+        time.sleep(_STATUS_EVERY_S)
+
+
+def _line(source: Json, kind: str, message: str) -> Json:
+    return {"time_s": source["time_s"], "type": kind, "message": message}
+
+
+def _from_history(entry: Json) -> Json:
+    command = f"{entry['method']} for {entry['client']}"
+    if "error" in entry:
+        return _line(entry, "fault", f"{command} failed: {entry['error']}")
+    if "elements" in entry:
+        count = len(entry["elements"])
+        return _line(entry, "selection", f"{count} elements connected, after {command}")
+    return _line(entry, "command", ": ".join(filter(None, (command, entry.get("message")))))
+
+
+def _follow_sources(client: Client, view: View) -> None:
+    while True:
+        status = view.get("status")
+        if reason := _reason_to_wait(status, view):
+            view.put(sensing={"note": reason})
+            time.sleep(_STATUS_EVERY_S)
+            continue
+        started_s = time.monotonic()
+        try:
+            found = client.estimate(spectrum=True, client=CLIENT_NAME)
+        except ArrayError as error:
+            view.put(sensing={"note": f"No estimate: {error}"})
+        else:
+            view.put(sensing=found | {"time_s": time.time()})
+        took_s = time.monotonic() - started_s
+        due_s = time.monotonic() + max(_ESTIMATE_EVERY_S, _REST_RATIO * took_s)
+        time.sleep(max(took_s, _STATUS_EVERY_S))
+        while time.monotonic() < due_s and view.get("status")["routing"] == status["routing"]:
+            time.sleep(_STATUS_EVERY_S)
+
+
+def _reason_to_wait(status: Json | None, view: View) -> str | None:
+    if status is None or view.get("lost") or not view.watched:
+        return _WAITING
+    if not status["array"]["has_samples"]:
+        return "This daemon has no samples: its config has neither [samples] nor [sim]."
+    if status["leased_by"]:
+        return f"Paused, so as not to delay {status['leased_by']}, who holds the lease."
+    if status["elements"] is None:
+        return "Waiting for the switches."
+    if len(status["elements"]) < 2:
+        return "Angles need at least two connected elements."
+    return None
