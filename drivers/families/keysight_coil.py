@@ -1,6 +1,5 @@
 """Keysight 34945A, L4445A, L4490A and L4491A, which pulse the coils of external switches."""
 
-import re
 from collections.abc import Collection, Sequence
 
 from pydantic import Field
@@ -9,11 +8,10 @@ from ..interface import Changes, Reading, Starter, Switch, SwitchDriver, Trace, 
 from .channels import RESTING, spell_channel
 from .keysight import COIL_DRIVER, REAL_ADDRESS, KeysightDriver
 from .linked import LinkedFamily, require_hop, starter_settings, still_needed
-from .scpi import channel_list, completed, model_of
+from .scpi import DONE, channel_list, completed, model_of
 
 # Coils are pulsed one after another, for 15 ms after a preset and somewhat longer when verified.
 _ALLOWANCE_PER_COIL_S = 0.05
-_DONE = re.compile(r"\+?1")
 
 
 class KeysightCoil(LinkedFamily):
@@ -116,4 +114,4 @@ class _MultiportDriver(_Driver):
         return {name: made or parks.get(name, ()) for name, made in super().read().items()}
 
     def ping(self) -> None:
-        self.ask("*OPC?", _DONE)
+        self.ask("*OPC?", DONE)

@@ -38,6 +38,14 @@ def starter_settings(driver: str, real_address: str, rest: str = "") -> str:
     )
 
 
+def find_name(text: str, names: Sequence[str], what: str) -> str:
+    """The config's own spelling of a name, in whatever case it is given."""
+    for name in names:
+        if name.lower() == text.strip().lower():
+            return name
+    raise ValueError(f"{text[:40]!r} is not {what}; the config has {', '.join(names)}")
+
+
 def require_hop(what: str, index: int, switches: int, throws: int, most_throws: int) -> None:
     """Refuse a regular wiring that is larger than the instrument."""
     if index >= switches or throws > most_throws:

@@ -8,7 +8,7 @@ from ..links.address import is_serial
 from .linked import LinkedDriver, Settings
 
 _IDENTITY = re.compile(r"[^,;]*[A-Za-z][^,;]*,[^,]*,[^,]*,.*")
-_DONE = re.compile(r"\+?1")
+DONE = re.compile(r"\+?1")
 _ERROR = re.compile(r"([+-]?[0-9]{1,6}) *(,.*)?")
 _DONE_AND_ERROR = re.compile(r"\+?1(?: *; *([+-]?[0-9]{1,6} *(?:,.*)?))?")
 _FLAGS = re.compile(r"[01](?:,[01])*")
@@ -36,7 +36,7 @@ def identify(driver: LinkedDriver[Settings]) -> str:
     driver.send("*IDN?")
     lines = driver.skip_to(_IDENTITY)
     driver.send("*OPC?")
-    lines += driver.skip_to(_DONE)
+    lines += driver.skip_to(DONE)
     last = [line for line in lines if _IDENTITY.fullmatch(line)][-1]
     return ",".join(field.strip() for field in last.split(","))
 

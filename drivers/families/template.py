@@ -7,8 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from ..interface import Starter, Switch, SwitchDriver, Trace
-from .linked import LinkedFamily, require_hop, starter_settings
-from .truth_table import find_name
+from .linked import LinkedFamily, find_name, require_hop, starter_settings
 
 Word = Annotated[
     str,

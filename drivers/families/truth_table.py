@@ -8,7 +8,7 @@ from typing import Annotated, Self, TypeVar
 from pydantic import Field, StrictInt, model_validator
 
 from ..interface import Changes, Reading, Switch, Trace
-from .linked import LinkedDriver, LinkedFamily, require_hop
+from .linked import LinkedDriver, LinkedFamily, find_name, require_hop
 
 OFF = "off"
 """The row of a truth table that connects nothing."""
@@ -92,14 +92,6 @@ class TruthTableFamily(LinkedFamily):
         return [
             row for row in self.truth_tables.get(switch, self.truth_table) if row.lower() != OFF
         ]
-
-
-def find_name(text: str, names: Sequence[str], what: str) -> str:
-    """The config's own spelling of a name, in whatever case it is given."""
-    for name in names:
-        if name.lower() == text.strip().lower():
-            return name
-    raise ValueError(f"{text[:40]!r} is not {what}; the config has {', '.join(names)}")
 
 
 def _require_distinct(where: str, names: list[str]) -> None:

@@ -89,6 +89,9 @@ class Link(ABC):
                 data = self._receive(left_s)
             except self.faults as error:
                 raise self.fail(f"the link broke: {self._explain(error)}") from error
+            except BaseException:
+                self._shut(healthy=False)  # Ctrl-C: the reply is still on its way.
+                raise
             if data and self._trace:
                 self._trace(f"{self._name} < {printable(data)}")
             self._unread += data

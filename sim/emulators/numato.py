@@ -23,12 +23,12 @@ class NumatoBoard(Board[Numato]):
         self._notifies = self.alternate
 
     def answer(self, command: bytes) -> bytes:
-        echo = command.decode("latin-1").strip("\n")
-        result = self._result(echo.strip())
+        result = self._result(command.decode("latin-1").strip())
+        echo = (command.upper() if self.alternate else command).decode("latin-1").strip("\n")
         if self.alternate:
             word = self._word(0)
             note = f"\r\n# {word} {word} {word}" if self._notifies else ""
-            text = f"{echo.upper()}{note}\r\n" + ("" if result is None else f"{result}\n")
+            text = f"{echo}{note}\r\n" + ("" if result is None else f"{result}\n")
         else:
             text = f"{echo}\n\r" + ("" if result is None else f"{result}\n\r")
         return f"{text}>".encode("latin-1")

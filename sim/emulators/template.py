@@ -48,7 +48,7 @@ class LineInstrument(NamedSwitches[Template]):
         if replies and self.alternate:
             replies.insert(0, "[log] command received")
         ending = self.settings.reply_terminator or self.settings.terminator
-        return "".join(reply + ending for reply in replies).encode("ascii")
+        return "".join(reply + ending for reply in replies).encode()
 
     def _reply(self, text: str) -> str | None:
         settings = self.settings

@@ -142,6 +142,17 @@ def test_a_trickle_that_never_ends_a_line_still_times_out():
         thread.join()
 
 
+def test_an_interrupted_wait_closes_the_link(monkeypatch):
+    def ctrl_c(_):
+        raise KeyboardInterrupt
+
+    with running("34941A") as (driver, _):
+        monkeypatch.setattr(driver.link, "_receive", ctrl_c)
+        with pytest.raises(KeyboardInterrupt):
+            driver.read_positions()
+        assert not driver.link.is_open
+
+
 def test_a_timeout_names_the_question():
     with running("34941A") as (driver, emulator):
         emulator.lose_reply()

@@ -188,7 +188,7 @@ def test_noise_does_not_stop_an_emulator(name):
     noise = (
         bytes(range(256)) + b'\r\n(@\r\nprint(")\r\nROUT:CLOS (@1:\r\ngpio set Z\r\n\xf4\x7f\x01'
     )
-    with emulate(bench.settings(), bench.switches) as emulator:
+    with emulate(bench.settings(), bench.switches, alternate=True) as emulator:
         with socket.create_connection(
             ("127.0.0.1", int(emulator.address.split("::")[2]))
         ) as client:
