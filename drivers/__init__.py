@@ -1,14 +1,27 @@
 """Wiring, routing, links and switch families."""
 
 from .errors import DeviceError, LinkError, SwitchingError, WiringError
-from .interface import Family, Samples, SampleSource, Starter, Switch, SwitchDriver
+from .interface import (
+    Changes,
+    Family,
+    Reading,
+    Samples,
+    SampleSource,
+    Starter,
+    Switch,
+    SwitchDriver,
+    Trace,
+    Verification,
+)
 from .switchboard import Connection, Switchboard
 
 __all__ = [
+    "Changes",
     "Connection",
     "DeviceError",
     "Family",
     "LinkError",
+    "Reading",
     "SampleSource",
     "Samples",
     "Starter",
@@ -16,5 +29,7 @@ __all__ = [
     "SwitchDriver",
     "Switchboard",
     "SwitchingError",
+    "Trace",
+    "Verification",
     "WiringError",
 ]
