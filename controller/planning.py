@@ -283,6 +283,8 @@ def _in_degrees(worst: float, request: SelectRequest, spacing: float) -> dict[st
 def _cautions(problem: Problem, selection: Selection) -> Iterable[str]:
     if selection.interrupted and not selection.proven_optimal:
         yield "stopped early: this is the best selection so far"
+    elif selection.timed_out and selection.method in ("sdp", "exhaustive"):
+        yield f"the time limit cut {selection.method} short: this is the best selection so far"
     if problem.max_sidelobe_db is None and selection.peak_sidelobe_db > _LOUD_SIDELOBE_DB:
         yield (
             f"a sidelobe reaches {selection.peak_sidelobe_db:.1f} dB, so estimates can jump to "

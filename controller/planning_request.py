@@ -18,43 +18,52 @@ class SelectRequest(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
-    m: int | None = Field(None, description="How many elements to select, 3 or more.")
+    m: int | None = Field(default=None, description="How many elements to select, 3 or more.")
     accuracy_deg: float | None = Field(
-        None,
+        default=None,
         gt=0,
         description="Instead of m: use the fewest elements whose bound is at most this RMS error. "
         "Needs snr_db and snapshots.",
     )
     delta_min: float | None = Field(
-        None, description="Smallest phase difference, in radians per element. Default 1.772/N."
+        default=None,
+        description="Smallest phase difference, in radians per element. Default 1.772/N.",
     )
-    delta_max: float | None = Field(None, description="Largest phase difference. Default pi.")
-    points: int | None = Field(None, description="Points from smallest to largest. Default 128.")
-    deltas: _Numbers | None = Field(None, description="The phase differences, as a list.")
+    delta_max: float | None = Field(
+        default=None, description="Largest phase difference. Default pi."
+    )
+    points: int | None = Field(
+        default=None, description="Points from smallest to largest. Default 128."
+    )
+    deltas: _Numbers | None = Field(default=None, description="The phase differences, as a list.")
     min_separation_deg: float | None = Field(
-        None, description="Instead of delta_min: the closest that two sources come."
+        default=None, description="Instead of delta_min: the closest that two sources come."
     )
     field_of_view_deg: float | None = Field(
-        None, description="Instead of delta_max: sources lie within this angle of broadside."
+        default=None,
+        description="Instead of delta_max: sources lie within this angle of broadside.",
     )
-    exclude: _Elements = Field((), description="Elements that must not be selected.")
-    require: _Elements = Field((), description="Elements that must be selected.")
-    max_sidelobe_db: float | None = Field(None, description="Highest sidelobe allowed, such as -3.")
+    exclude: _Elements = Field(default=(), description="Elements that must not be selected.")
+    require: _Elements = Field(default=(), description="Elements that must be selected.")
+    max_sidelobe_db: float | None = Field(
+        default=None, description="Highest sidelobe allowed, such as -3."
+    )
     continuous: bool = Field(
-        False, description="Minimise the worst case over the whole interval, not just the grid."
+        default=False,
+        description="Minimise the worst case over the whole interval, not just the grid.",
     )
     method: Literal["auto", "sdp", "exhaustive", "edges", "random"] = Field(
-        "auto", description="How to select."
+        default="auto", description="How to select."
     )
     time_limit_s: float = Field(
-        10.0, gt=0, le=1e6, description="After this long, give the best so far."
+        default=10.0, gt=0, le=1e6, description="After this long, give the best so far."
     )
-    seed: int = Field(0, ge=0, lt=2**63, description="Seed of the method's random choices.")
+    seed: int = Field(default=0, ge=0, lt=2**63, description="Seed of the method's random choices.")
     snr_db: float | None = Field(
-        None, ge=-200, le=200, description="SNR of each source at one element."
+        default=None, ge=-200, le=200, description="SNR of each source at one element."
     )
     snapshots: int | None = Field(
-        None, ge=1, le=10**12, description="With snr_db: also give the bound in degrees."
+        default=None, ge=1, le=10**12, description="With snr_db: also give the bound in degrees."
     )
 
     @model_validator(mode="after")

@@ -1,7 +1,7 @@
 """When a solver has to give its best so far."""
 
-import time
 from collections.abc import Callable
+from time import monotonic
 
 DEFAULT_TIME_LIMIT_S = 10.0
 MAX_TIME_LIMIT_S = 1e6
@@ -13,14 +13,16 @@ class Expired(Exception):
 
 class Budget:
     def __init__(self, limit_s: float, stop: Callable[[], bool] | None = None) -> None:
-        self._start = time.monotonic()
+        self._start = monotonic()
         self._stop = stop
         self.limit_s = limit_s
+        self.reserve_s = 0.0
+        """Held back for the work that has to follow the last check."""
         self.interrupted = False
 
     @property
     def elapsed_s(self) -> float:
-        return time.monotonic() - self._start
+        return monotonic() - self._start
 
     @property
     def left_s(self) -> float:
@@ -34,7 +36,7 @@ class Budget:
     def expired(self) -> bool:
         if self._stop is not None and not self.interrupted:
             self.interrupted = bool(self._stop())
-        return self.interrupted or self.left_s <= 0
+        return self.interrupted or self.left_s <= self.reserve_s
 
     def check(self) -> None:
         if self.expired:

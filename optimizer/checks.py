@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Integral, Real
 
 
@@ -15,9 +16,11 @@ def whole(name: str, value: object, low: int, high: int) -> int:
 
 
 def finite(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, float | Real) or not abs(value) < math.inf:
-        raise ValueError(f"{name} must be a finite number, not {value!r:.40}")
-    return float(value)
+    if isinstance(value, float | Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if math.isfinite(number := float(value)):
+                return number
+    raise ValueError(f"{name} must be a finite number, not {value!r:.40}")
 
 
 def positive(name: str, value: object, high: float) -> float:

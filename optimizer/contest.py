@@ -73,7 +73,7 @@ class Contest:
 
     @property
     def lower_bound(self) -> float:
-        return crb(max(self.ceiling, self.bar))
+        return crb(self.bar if self.settled else self.ceiling * (1 + SLACK))
 
     def limit(self, ceiling: float) -> None:
         """Record that no allowed selection is worth more than both this and the bar."""
@@ -102,13 +102,12 @@ class Contest:
     def offer(self, elements: Indices) -> bool:
         """Keep these M usable elements, which hold the required ones, if allowed and the best."""
         tables, problem = self.tables, self.problem
-        if tables.information(elements).min() <= self.bar or not self.routable(elements):
+        hope = tables.information(elements).min()
+        if hope <= self.bar or not self.routable(elements) or tables.too_loud(elements):
             return False
-        elements = np.sort(elements)
+        elements, began_s = np.sort(elements), self.budget.elapsed_s
         x, grid = problem.x[elements], problem.grid
         if tables.beams is not None and problem.max_sidelobe_db is not None:
-            if np.abs(tables.beams.rows[:, elements].sum(axis=1)).max() > tables.cap:
-                return False
             level, phase = peak_db(x, *grid.sidelobes)
             if level > problem.max_sidelobe_db + CAP_TOLERANCE_DB:
                 tables.beams.add(phase)
@@ -117,7 +116,9 @@ class Contest:
             value, delta = least_on_interval(x, *grid.interval)
         else:
             value, delta = least_on_grid(x, grid.deltas, grid.even)
-        if value < tables.information(elements).min() * (1 - SLACK / 2):
+        # One more look may be under way when time is up, and the final figures take another.
+        self.budget.reserve_s = 2 * (self.budget.elapsed_s - began_s)
+        if value < hope * (1 - SLACK / 2):
             tables.sources.add(delta)
         if value <= self.best.value:
             return False
@@ -145,7 +146,7 @@ class Contest:
             if attempt > 3:
                 self.budget.check()
             room, chosen = self.most.copy(), []
-            blocked = self.members[room <= 0].any(axis=0)
+            blocked = np.asarray(self.members[room <= 0].any(axis=0))
             for element in order.tolist():
                 if blocked[element]:
                     if self.required[element]:

@@ -1,15 +1,16 @@
 """Looking at every selection that an envelope leaves in the running."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .contest import Contest
-from .scan import Floats, Indices
+from .scan import Floats, Indices, Mask
 
 _BLOCK = 1 << 14
-_FEW = 24
+_FEW = 40
 
 
 class Subsets:
@@ -95,9 +96,9 @@ class Enumeration:
             self._sift(self._free[block])
         return count
 
-    def _sums(self, terms: NDArray[np.generic], block: Indices) -> NDArray[np.generic]:
-        varying = terms.take(block).sum(axis=0)
-        base = terms[self._base].sum()
+    def _sums(self, terms: NDArray[Any], block: Indices) -> Any:
+        varying = (terms.take(block) if terms.ndim == 1 else terms[block]).sum(axis=0)
+        base = terms[self._base].sum(axis=0)
         return base + varying if self._sign > 0 else base - varying
 
     def _sift(self, block: Indices) -> None:
@@ -111,22 +112,30 @@ class Enumeration:
                 elements = np.concatenate([self._base, block[:, pick]])
             else:
                 elements = np.setdiff1d(self._base, block[:, pick], assume_unique=True)
-            contest.offer(elements)
-
-            values = tables.information(elements)
-            excess = contest.members[:, elements].sum(axis=1) - contest.most
-            levels = np.zeros(1)
-            if tables.beams is not None:
-                levels = np.abs(tables.beams.rows[:, elements].sum(axis=1))
-            if (excess > 0).any():
-                rule = excess.argmax()
-                keep = self._sums(contest.members[rule], block) <= contest.most[rule]
-            elif tables.beams is not None and levels.max() > tables.cap:
-                keep = np.abs(self._sums(tables.beams.rows[levels.argmax()], block)) <= tables.cap
-            else:
+            keep = self._within_limit_broken_by(elements, block)
+            if keep is None:
+                values = tables.information(elements)
+                if values.min() > contest.bar:
+                    contest.offer(elements)
                 x, u = tables.x, tables.sources.rows[values.argmin()]
                 sums = (self._sums(terms, block) for terms in (x, x * x, u, x * u))
                 hopes = np.minimum(hopes, tables.solve(*sums)[0])
                 keep = hopes > contest.bar
             keep[pick] = False
             block, hopes = block.compress(keep, axis=1), hopes[keep]
+
+    def _within_limit_broken_by(self, elements: Indices, block: Indices) -> Mask | None:
+        """Which of the block keep to a limit that these elements break; None if they break none."""
+        contest, beams, cap = self._contest, self._contest.tables.beams, self._contest.tables.cap
+        keep: Mask | None = None
+        if len(contest.most):
+            excess = contest.members[:, elements].sum(axis=1) - contest.most
+            if excess[rule := excess.argmax()] > 0:
+                keep = self._sums(contest.members[rule], block) <= contest.most[rule]
+        if keep is None and beams is not None:
+            levels = np.abs(beams.rows[:, elements].sum(axis=1))
+            if levels.max() > cap and block.shape[1] <= _FEW:
+                keep = np.abs(self._sums(beams.rows.T, block)).max(axis=1) <= cap
+            elif levels.max() > cap:
+                keep = np.abs(self._sums(beams.rows[levels.argmax()], block)) <= cap
+        return keep

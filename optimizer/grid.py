@@ -27,12 +27,16 @@ _SAME = 1e-11
 class Grid:
     deltas: Floats
     """Ascending, distinct, and folded where the array allows it."""
-    even: bool
-    """Whether the deltas are equally spaced."""
+    unevenness: float
+    """How far a delta lies, at most, from where equal spacing would put it."""
     interval: tuple[float, float]
     sidelobes: tuple[float, float]
     """The phases over which the peak sidelobe is taken; empty if the ends are in reverse."""
     warnings: tuple[str, ...]
+
+    @property
+    def even(self) -> bool:
+        return bool(self.unevenness <= 1e-14 * self.deltas[-1])
 
 
 def make_grid(
@@ -83,6 +87,8 @@ def make_grid(
 
     period = 2 * math.pi if uniform else alias_period(x, 2 * max(high, widest))
     half = period / 2 if period else math.inf
+    if math.isclose(high, half, rel_tol=1e-10):
+        high = half  # pi, typed out
     closest = low if low <= half else min(_BEAMWIDTH / length, half)
     if deltas is None:
         count = _PAPER_POINTS if points is None else whole("points", points, 1, MAX_POINTS)
@@ -106,9 +112,9 @@ def make_grid(
     sidelobes = 2 * math.pi / length, (math.pi if uniform else min(widest, half))
     _check_scale(interval[0] * length, max(interval[1], sidelobes[1]) * length)
 
-    even = np.abs(kept - np.linspace(kept[0], kept[-1], len(kept))).max() <= 1e-14 * kept[-1]
+    unevenness = float(np.abs(kept - np.linspace(kept[0], kept[-1], len(kept))).max())
     kept.setflags(write=False)
-    grid = Grid(kept, bool(even), interval, sidelobes, ())
+    grid = Grid(kept, unevenness, interval, sidelobes, ())
     warning = _aliasing(x, grid, period, widest, spacing_wavelengths, left_out)
     return replace(grid, warnings=(warning,)) if warning else grid
 

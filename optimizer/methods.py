@@ -11,8 +11,10 @@ from .search import Search
 
 MAX_EXHAUSTIVE = 10**9
 
-_ROUNDINGS = 4
-_HEAD_START = 40_000
+_ENUMERABLE = 50_000_000
+# Work, in microseconds of a typical core.
+_HEAD_START = 30_000
+_EARLY = 200_000
 
 
 def auto(contest: Contest, rng: np.random.Generator) -> None:
@@ -21,17 +23,29 @@ def auto(contest: Contest, rng: np.random.Generator) -> None:
     The shares are counted in work and not in time, so a seed fixes the whole course of a run.
     """
     offer_plain(contest)
+    if contest.best.elements is None:
+        contest.offer_greedy(rng.random(contest.problem.n))
     proof = Proof(contest)
     contest.offer_greedy(proof.point)
-    for _ in range(_ROUNDINGS):
-        contest.offer_greedy(proof.point / (1 - rng.random(len(proof.point))))
-    search = Search(contest, rng, proof.point)
-    credit = _HEAD_START
+    # Rounding may break a sidelobe cap. Scattering some of the elements at random lowers sidelobes.
+    for scatter in (0, 0, 0, 0) if contest.tables.beams is None else (0, 0, 0.02, 0.06, 0.2, 0.5):
+        contest.check()
+        odds = (1 - scatter) * proof.point + scatter * proof.point.mean()
+        contest.offer_greedy(odds - rng.random(len(odds)))
+    search = Search(contest, rng)
+    credit, searched = float(_HEAD_START), 0
     while not contest.settled:
         if credit > 0:
             credit -= proof.step()
+            continue
+        inside, free = proof.promising()
+        work = search.walk(inside, free, proof.odds())
+        searched += work
+        if math.comb(int(free.sum()), contest.problem.m - int(inside.sum())) < _ENUMERABLE:
+            credit += 5 * work
         else:
-            credit += search.walk(*proof.promising())
+            # A proof that does not come early rarely comes at all.
+            credit += work * max(0.1, _EARLY / (_EARLY + searched))
 
 
 def exhaustive(contest: Contest, rng: np.random.Generator) -> None:

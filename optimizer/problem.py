@@ -130,7 +130,7 @@ class Problem:
         grid = self.grid
         if self.continuous:
             deltas = ["interval", *_rounded(grid.interval)]
-        elif grid.even:
+        elif grid.unevenness < 2e-11:
             deltas = ["even", str(len(grid.deltas)), *_rounded(grid.deltas[[0, -1]].tolist())]
         else:
             deltas = ["listed", *_rounded(grid.deltas.tolist())]

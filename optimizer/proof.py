@@ -9,10 +9,12 @@ import numpy as np
 
 from .contest import Contest
 from .enumeration import Enumeration
-from .relaxation import Envelope, Mask, Relaxation
+from .relaxation import Envelope, Relaxation
+from .scan import Floats, Mask
 
-LEAF = 20_000
-"""A part with no more selections than this is enumerated, which costs about as much as an LP."""
+# A part with few selections is enumerated. The longer splitting has failed, the more count as few.
+_FIRST_LEAF = 10_000
+_LAST_LEAF = 400_000
 
 _ROOT_ROUNDS = 40
 _NODE_ROUNDS = 3
@@ -34,6 +36,7 @@ class Proof:
     def __init__(self, contest: Contest) -> None:
         self._contest = contest
         self._relaxation = Relaxation(contest)
+        self._leaf = _FIRST_LEAF
         self._order = itertools.count(0, -1)
         self._open: list[Part] = []
         # Best first raises the bound soonest, but without end it would fill the memory.
@@ -53,18 +56,35 @@ class Proof:
         inside, free = contest.required, contest.usable & ~contest.required
         return self._narrowed(self._root, inside, free) if self._root else (inside, free)
 
+    def odds(self) -> Floats:
+        """How likely each element is to be in a good selection: never 0, and near 1 at most.
+
+        The relaxed optimum is a corner, which leaves out many elements that cost it nothing.
+        """
+        contest, m = self._contest, self._contest.problem.m
+        near = contest.usable * 1.0
+        if self._root is not None:
+            weights = self._root.weights
+            deficit = np.maximum(np.sort(weights[contest.usable])[-m] - weights, 0.0)
+            spare = max(contest.ceiling - contest.bar, 1e-9 * contest.scale)
+            near *= np.exp(-8 * deficit / spare)
+        undecided = float(np.minimum(self.point, 1 - self.point).sum()) + 1
+        odds: Floats = self.point + near * min(1.0, undecided / near.sum()) + 1e-9
+        return odds
+
     def step(self) -> int:
-        """Settle or split one part. Returns the work done, in selections or their like."""
-        contest = self._contest
+        """Settle or split one part. Returns the work done, in microseconds of a typical core."""
+        contest, before = self._contest, self._relaxation.work
         part = self._dive.pop() if self._dive else heapq.heappop(self._open)
         work = self._explore(part) if -part.negated_ceiling > contest.bar else 0
         self._report()
-        return work
+        self._leaf = min(self._leaf + _FIRST_LEAF // 2, _LAST_LEAF)
+        return work + self._relaxation.work - before
 
     def _explore(self, part: Part) -> int:
         contest, m = self._contest, self._contest.problem.m
         envelope = self._relaxation.tighten(part.inside, part.free, _NODE_ROUNDS, 1e-4)
-        work = 2_000 + 30 * contest.problem.n
+        work = 700
         if envelope is None:
             return work
         ceiling = min(-part.negated_ceiling, envelope.highest(part.inside, part.free, m))
@@ -78,9 +98,9 @@ class Proof:
         candidates = np.flatnonzero(free)
         threshold = contest.bar - envelope.constant
         rest = Enumeration(contest, np.flatnonzero(inside), candidates, envelope.weights, threshold)
-        limit = LEAF * 8 // max(rest.size, 8)
+        limit = self._leaf * 8 // max(rest.size, 8)
         if math.comb(len(candidates), rest.size) <= limit or rest.subsets.at_most(limit):
-            return work + rest.run()
+            return work + rest.run() * max(rest.size, 8) // 40
 
         undecided = np.minimum(point, 1 - point)[candidates]
         element = candidates[np.argmax(undecided + 1e-3 * point[candidates])]

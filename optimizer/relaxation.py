@@ -11,16 +11,14 @@ from dataclasses import dataclass
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
 from .contest import Contest
-from .scan import Complexes, Floats, Indices
-
-Mask = NDArray[np.bool_]
+from .scan import Complexes, Floats, Indices, Mask
 
 _CUTS_A_ROUND = 8
 _RULES_A_ROUND = 1024
-_SPARE_ROWS = 60
+_SPARE_ROWS = 30
+_IDLE_ROUNDS = 12
 _SLICE_S = 0.1
 _ROUNDING = 1e-11
 
@@ -49,6 +47,8 @@ class Relaxation:
         self._kinds: Floats = np.zeros(0)
         self._limits: Floats = np.zeros(0)
         self._idle: Indices = np.zeros(0, dtype=np.intp)
+        self.work = 0
+        """Done so far, in microseconds of a typical core."""
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
@@ -84,7 +84,7 @@ class Relaxation:
                     best, lowest = envelope, highest
                     if whole:
                         contest.limit(lowest)
-            self._drop_idle(multipliers)
+            self._drop_idle(multipliers, np.array(solution.row_value)[1:])
             if lowest <= contest.bar or not self._separate(values[n], tolerance):
                 break
         return best
@@ -94,6 +94,8 @@ class Relaxation:
             self._contest.check()
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + _SLICE_S)
             self._highs.run()
+            pivots = self._highs.getInfo().simplex_iteration_count
+            self.work += 500 + (pivots + 10) * self._rows.size // 200
             if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kTimeLimit:
                 return status
 
@@ -138,7 +140,7 @@ class Relaxation:
             excess = contest.members[:, support] @ point[support] - contest.most
             # With few rules, waiting for each to be broken would only cost rounds.
             broken = np.flatnonzero(excess > (1e-6 if level < np.inf else -np.inf))[:_RULES_A_ROUND]
-            self._add(contest.members[broken] * 1.0, 0.0, contest.most[broken] * 1.0)
+            self._add(contest.members[broken] * 1.0, 0.0, contest.most[broken].astype(float))
         if tables.beams is not None:
             sums = tables.beams.rows @ point
             loud = _peaks(np.abs(sums), tables.cap * (1 + max(tolerance, 1e-5)))
@@ -162,11 +164,11 @@ class Relaxation:
         self._limits = np.concatenate([self._limits, uppers])
         self._idle = np.concatenate([self._idle, np.zeros(count, dtype=np.intp)])
 
-    def _drop_idle(self, multipliers: Floats) -> None:
+    def _drop_idle(self, multipliers: Floats, activity: Floats) -> None:
         """Rows that have long been slack slow every pivot. They come back if they are broken."""
         self._idle = np.where(multipliers > 0, 0, self._idle + 1)
-        stale = (self._idle > 12) & (self._limits != np.round(self._limits + 0.0) + self._kinds)
-        if stale.sum() > _SPARE_ROWS // 2:
+        stale = (self._idle > _IDLE_ROUNDS) & (np.abs(self._limits - activity) > 1e-6)
+        if stale.sum() > _SPARE_ROWS:
             self._highs.deleteRows(int(stale.sum()), np.flatnonzero(stale).astype(np.int32) + 1)
             self._rows, self._kinds = self._rows[~stale], self._kinds[~stale]
             self._limits, self._idle = self._limits[~stale], self._idle[~stale]

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
+_MAX_VIEWS = 4
+
 Gates = tuple[tuple[str, str], ...]
 """The switches that a path needs, each with its position."""
 
@@ -107,20 +109,15 @@ class Routes:
 
     def most(self) -> int:
         """No more elements than this can be connected at once."""
-        return len(self._match(sorted(self.options), {})[0])
+        return min(len(view._match(self.options, {})[0]) for view in (self, *self._bottlenecks))
 
     def rules(self) -> list[Rule]:
         """The limits that can be read off. They say all there is to say of banks and boxes."""
-        found = [self._hall(pools) for pools in dict.fromkeys(self._reach.values())]
-        needs: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
-        for element, options in self.options.items():
-            settings = [dict(gates) for _, gates in options]
-            for switch in set(settings[0]).intersection(*settings):
-                for setting in settings:
-                    needs[switch][setting[switch]].add(element)
-        for _, groups in sorted(needs.items()):
-            members = frozenset[int]().union(*groups.values())
-            found.append(Rule(members, max(map(len, groups.values()))))
+        found = [
+            view._hall(pools)
+            for view in (self, *self._bottlenecks)
+            for pools in dict.fromkeys(view._reach.values())
+        ]
         return [rule for rule in dict.fromkeys(found) if len(rule.elements) > rule.most]
 
     def broken(self, elements: Collection[int], check: Callable[[], None]) -> list[Rule]:
@@ -128,8 +125,9 @@ class Routes:
 
         Contested switches call for backtracking, which `check` may end by raising.
         """
-        if crowded := self._match(elements, {})[1]:
-            return [self._hall(pools) for pools in dict.fromkeys(crowded)]
+        for view in (self, *self._bottlenecks):
+            if crowded := view._match(elements, {})[1]:
+                return [view._hall(pools) for pools in dict.fromkeys(crowded)]
         if not self.gated or self._settable(elements, check):
             return []
         culprits = list(elements)
@@ -139,6 +137,34 @@ class Routes:
             if not self._settable(others, check):
                 culprits = others
         return [Rule(frozenset(culprits), len(culprits) - 1)]
+
+    @cached_property
+    def _bottlenecks(self) -> list["Routes"]:
+        """The same paths, ending at their tightest switch, their next tightest, and so on.
+
+        A switch carries no more elements than its busiest position serves. Matching to switches
+        so counted finds most conflicts at once, where trying positions would take for ever.
+        """
+        served: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
+        for pool in self.pools:
+            for element, gates in pool.ways:
+                for switch, position in gates:
+                    served[switch][position].add(element)
+        carries = {switch: max(map(len, each.values())) for switch, each in served.items()}
+        users = {switch: set[int]().union(*each.values()) for switch, each in served.items()}
+        share = {switch: carries[switch] / len(users[switch]) for switch in served}
+        depth = max(len(gates) for pool in self.pools for _, gates in pool.ways)
+        views = []
+        for rank in range(min(depth, _MAX_VIEWS)):
+            ends: dict[tuple[int | str, int], dict[Way, None]] = defaultdict(dict)
+            for index, pool in enumerate(self.pools):
+                for element, gates in pool.ways:
+                    switches = sorted((switch for switch, _ in gates), key=share.__getitem__)
+                    switch = switches[min(rank, len(gates) - 1)] if gates else ""
+                    end = (switch, carries[switch]) if gates else (index, pool.receivers)
+                    ends[end][element, gates] = None
+            views.append(Routes(tuple(Pool(tuple(ways), end[1]) for end, ways in ends.items())))
+        return views
 
     @cached_property
     def _reach(self) -> Mapping[int, frozenset[int]]:
@@ -157,7 +183,7 @@ class Routes:
         while trials:
             fixed = trials.pop()
             taken, crowded = self._match(elements, fixed)
-            if crowded:
+            if crowded or any(view._match(elements, fixed)[1] for view in self._bottlenecks):
                 check()
                 continue
             seen: dict[str, str] = {}
@@ -167,7 +193,9 @@ class Routes:
                 return True
             usable = (gate for e in elements for _, gates in self.options[e] for gate in gates)
             positions = {at for name, at in usable if name == clash}
-            trials += [{**fixed, clash: at} for at in sorted(positions)]
+            # The position that is in use is tried first.
+            order = [*sorted(positions - {seen[clash]}), seen[clash]]
+            trials += [{**fixed, clash: at} for at in order]
             if len(fixed) > 8:
                 check()
         return False

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 TOLERANCE = 1e-9
 """The relative accuracy of an extreme."""
@@ -28,7 +29,8 @@ Sampler = Callable[[Floats, Floats], tuple[Floats, Floats | float]]
 
 def rotations(first: Floats, second: Floats) -> Complexes:
     """exp(j a b) for every a of `first` (rows) and b of `second` (columns)."""
-    return np.exp(np.multiply.outer(first, 1j * second))
+    table: Complexes = np.exp(np.multiply.outer(first, 1j * second))
+    return table
 
 
 def least(
@@ -42,11 +44,11 @@ def least(
     # Sampling as a square lets the samplers factor each exponential into a matrix product.
     parts = math.isqrt(int(2 * aperture * (high - low))) + 1
     width = (high - low) / parts
-    starts = low + width * np.arange(parts)
+    starts = low + width * np.arange(parts, dtype=float)
     best, where = math.inf, low
     while True:
         width /= parts
-        offsets = width * np.arange(parts + 1)
+        offsets = width * np.arange(parts + 1, dtype=float)
         values, weights = sample(starts, offsets)
         row, column = divmod(int(values.argmin()), parts + 1)
         if values[row, column] < best:

@@ -7,7 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scs
+import scs  # type: ignore[import-untyped,unused-ignore]
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
 from .budget import Expired
@@ -18,22 +18,28 @@ from .scan import Floats
 
 ROUNDINGS = 100
 
-_MAX_ITERATIONS = 5_000
+# SCS never meets its tolerance on the smallest arrays, and the rounding needs little accuracy.
+_MAX_ITERATIONS = 2_000
+_ROUNDING_SHARE = 0.15
 _INTERRUPTED = -5
 _WAIT_S = 0.02
 
 
 def sdp(contest: Contest, rng: np.random.Generator) -> None:
     """SCS only suggests odds for the rounding; the lower bound comes from the cut model."""
-    odds = None
+    odds, budget = None, contest.budget
     try:
         Proof(contest)
         if contest.settled:
             return
         for latest in _relaxed(contest):
             odds = latest
+            if cut_short := budget.left_s < _ROUNDING_SHARE * budget.limit_s:
+                break
         if odds is not None:
             _round(contest, rng, odds)
+            if cut_short:
+                raise Expired
     except (Expired, KeyboardInterrupt):
         if odds is not None:
             contest.offer_greedy(odds)
@@ -47,6 +53,10 @@ def _round(contest: Contest, rng: np.random.Generator, odds: Floats) -> None:
     for _ in range(ROUNDINGS):
         contest.check()
         contest.offer_greedy(np.clip(odds, 0, 1) / (1 - rng.random(len(odds))))
+    # The relaxation says little about a sidelobe cap, which every rounding may then break.
+    while contest.best.elements is None:
+        contest.check()
+        contest.offer_greedy(odds * rng.random() + rng.random(len(odds)))
 
 
 def _relaxed(contest: Contest) -> Iterator[Floats]:
@@ -87,16 +97,15 @@ def _iterate(contest: Contest, abandoned: threading.Event) -> Iterator[Floats]:
     problem, selection = _model(contest)
     if abandoned.is_set():
         return
-    data = problem.get_problem_data(cp.SCS)[0]
+    # The default back end would hold the interpreter for seconds on a large array.
+    data = problem.get_problem_data(cp.SCS, canon_backend=cp.SCIPY_CANON_BACKEND)[0]
     if abandoned.is_set():
         return
     first = data[cp.settings.PARAM_PROB].var_id_to_col[selection.id]
-    steps = int(np.clip(2e8 / data["A"].nnz, 25, 1000))
+    steps = int(np.clip(2e8 / data["A"].nnz, 25, 250))
     solver = scs.SCS(
         {name: data[name] for name in ("A", "b", "c")},
         dims_to_solver_dict(data["dims"]),
-        eps_abs=1e-5,
-        eps_rel=1e-5,
         max_iters=steps,
         verbose=False,
     )

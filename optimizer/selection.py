@@ -95,9 +95,7 @@ def evaluate(problem: Problem, elements: Iterable[int]) -> Figures:
     return Figures(problem.n, chosen, crb(on_grid), crb(anywhere), sidelobe)
 
 
-def judged(
-    problem: Problem, elements: Iterable[int], lower_bound: float, method: str, **flags: bool
-) -> Selection:
+def judged(problem: Problem, elements: Iterable[int], lower_bound: float, method: str) -> Selection:
     figures = evaluate(problem, elements)
     objective = figures.worst_crb_continuous if problem.continuous else figures.worst_crb
     return Selection(
@@ -105,7 +103,6 @@ def judged(
         lower_bound=min(lower_bound, objective),
         continuous=problem.continuous,
         method=method,
-        **flags,
     )
 
 

@@ -1,6 +1,7 @@
 """The one entry to every method."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -12,6 +13,7 @@ from .checks import element_numbers, positive, whole
 from .contest import Contest, Progress
 from .errors import Impossible, NotFound
 from .problem import Problem
+from .scan import Indices
 from .selection import Selection, judged
 
 # Each method is the function of its name in its module, which is imported on first use.
@@ -63,14 +65,8 @@ def solve(
             budget.interrupted = True
         if contest.best.elements is None:
             raise _failure(contest, method, timed_out)
-        return judged(
-            problem,
-            contest.best.elements.tolist(),
-            contest.lower_bound,
-            method,
-            timed_out=timed_out,
-            interrupted=budget.interrupted,
-        )
+        selection = judged(problem, contest.best.elements.tolist(), contest.lower_bound, method)
+    return replace(selection, timed_out=timed_out, interrupted=budget.interrupted)
 
 
 def load(method: str) -> Callable[[Contest, np.random.Generator], None]:
@@ -89,7 +85,7 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _starting(problem: Problem, start: Iterable[int]) -> Any:
+def _starting(problem: Problem, start: Iterable[int]) -> Indices:
     elements = element_numbers("start", start, problem.n)
     if (
         len(elements) != problem.m

@@ -46,13 +46,12 @@ class Tables:
         most = min(_FIRST_ROWS, (1 << 19) // problem.n)
 
         def across(low: float, high: float, density: float) -> Floats:
-            return np.linspace(
-                low, high, min(most, math.ceil(density * aperture * (high - low)) + 1)
-            )
+            count = math.ceil(density * aperture * (high - low)) + 1
+            phases = np.linspace(low, high, count)
+            # Good selections are clusters, whose worst deltas and sidelobes are the lowest.
+            return np.union1d(phases[: most // 2], _thinned(phases[most // 2 :], most // 2))
 
-        deltas = across(*grid.interval, 1.0) if problem.continuous else grid.deltas
-        if len(deltas) > most:
-            deltas = deltas[np.linspace(0, len(deltas) - 1, most).astype(np.intp)]
+        deltas = across(*grid.interval, 1.0) if problem.continuous else _thinned(grid.deltas, most)
         # u = e - 1 leaves J as it is, and keeps its digits where delta is small.
         self.sources = Table(self.x, deltas, 1.0)
         self.beams: Table | None = None
@@ -74,6 +73,10 @@ class Tables:
         x, u = self.x[elements], self.sources.rows[:, elements]
         return self.solve(x.sum(), x @ x, u.sum(axis=1), u @ x)[0]
 
+    def too_loud(self, elements: Indices) -> bool:
+        beams = self.beams
+        return beams is not None and np.abs(beams.rows[:, elements].sum(axis=1)).max() > self.cap
+
     def solve(
         self, first: Floats, second: Floats, z: Complexes, y: Complexes
     ) -> tuple[Floats, Complexes]:
@@ -84,3 +87,7 @@ class Tables:
         centred = y - z * (first / self.m)
         slope = centred.conj() * (distinct / np.where(distinct, spread + 1e-14 * energy, 1.0))
         return (second - first * first / self.m - (slope * centred).real) * distinct, slope
+
+
+def _thinned(phases: Floats, most: int) -> Floats:
+    return phases[np.linspace(0, len(phases) - 1, min(most, len(phases))).astype(np.intp)]

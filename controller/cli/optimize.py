@@ -1,6 +1,7 @@
 """`optimize` and `evaluate`: choosing and judging selections, with no hardware."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -132,7 +133,7 @@ def _ctrl_c_as_stop() -> Iterator[Callable[[], bool]]:
 @contextmanager
 def _status_line() -> Iterator[Callable[[dict[str, Any]], None] | None]:
     """On a terminal, show how a long search is doing."""
-    if not click.get_text_stream("stderr").isatty():
+    if not sys.stderr.isatty():
         yield None
         return
     width = 0

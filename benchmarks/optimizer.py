@@ -1,0 +1,148 @@
+"""The optimizer's speed, memory and cache figures, and `auto` beside the paper's method.
+
+Run it as `python benchmarks/optimizer.py`. It takes about two minutes. Imports are not timed.
+"""
+
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from arrayctl.optimizer import Cache, Problem, solve
+
+CASES = (64, 16), (128, 32), (256, 64)
+BEST_KNOWN = (
+    ({"n": 64, "m": 16, "delta_min": math.pi / 18}, 0.00014055808),
+    ({"n": 128, "m": 8, "delta_min": math.pi / 18}, 5.1830546e-05),
+    ({"n": 64, "m": 16, "max_sidelobe_db": -3}, 0.0016460635),
+)
+
+
+def papers_method(n, m):
+    """As it would be written in cvxpy: scaled, a constraint for each point, SCS, 100 roundings."""
+    import cvxpy as cp
+
+    deltas = np.linspace(1.772 / n, np.pi, 128)
+    positions = np.arange(n) - (n - 1) / 2
+    x = positions / (n / 2)
+    p, c, g = cp.Variable(n), cp.Variable(), cp.Variable()
+    constraints = [cp.sum(p) == m, p >= 0, p <= 1, cp.bmat([[x**2 @ p / m - g, 1], [1, c]]) >> 0]
+    first = x @ p / m
+    rotations = np.exp(1j * np.outer(deltas, positions))
+    for e in rotations:
+        z, y = e @ p / m, (x * e) @ p / m
+        block = cp.bmat([[g, first, y], [first, 1, z], [cp.conj(y), cp.conj(z), 1]])
+        constraints.append(block >> 0)
+    program = cp.Problem(cp.Minimize(c), constraints)
+    program.solve(solver=cp.SCS)
+
+    rng, best = np.random.default_rng(0), math.inf
+    for _ in range(100):
+        chosen = np.argsort(rng.random(n) / np.clip(p.value, 1e-12, 1))[:m]
+        centred, e = positions[chosen] - positions[chosen].mean(), rotations[:, chosen]
+        spread = m - np.abs(e.sum(axis=1)) ** 2 / m
+        best = min(best, 1 / np.min(centred @ centred - np.abs(e @ centred) ** 2 / spread))
+    stats = program.solver_stats
+    return best, stats.setup_time + stats.solve_time
+
+
+def timed(function, *arguments):
+    """The result, and the seconds of wall clock and of processor that it took."""
+    wall, processor = time.perf_counter(), time.process_time()
+    result = function(*arguments)
+    return result, time.perf_counter() - wall, time.process_time() - processor
+
+
+def auto(n, m, seed):
+    selection = solve(Problem(n, m), seed=seed)
+    assert selection.proven_optimal
+    return selection
+
+
+def beside_the_paper():
+    papers_method(32, 8)  # Both load their libraries before the clock starts.
+    auto(32, 8, 0)
+    ratios = []
+    print("(N, M)       paper's method (in SCS)   auto, proven   ratio   paper's bound / auto's")
+    for n, m in CASES:
+        (bound, scs_s), slow_s, slow_cpu_s = timed(papers_method, n, m)
+        runs = [timed(auto, n, m, seed) for seed in range(9)]
+        quick_s, quick_cpu_s = (statistics.median(run[part] for run in runs) for part in (1, 2))
+        ratios.append((slow_s / quick_s, slow_cpu_s / quick_cpu_s, scs_s / quick_s))
+        print(
+            f"{(n, m)!s:<12} {slow_s:6.2f} s ({scs_s:5.2f} s)        {1000 * quick_s:7.1f} ms   "
+            f"{ratios[-1][0]:7.0f}   {bound / runs[0][0].worst_crb:.5f}"
+        )
+    wall, processor, scs = map(statistics.geometric_mean, zip(*ratios, strict=True))
+    print(
+        f"geometric mean: {wall:.0f} times faster by the clock, {processor:.0f} by processor time, "
+        f"{scs:.0f} against the time inside SCS alone"
+    )
+
+
+def hard_cases():
+    for arguments, known in BEST_KNOWN:
+        news = []
+        selection = solve(Problem(**arguments), progress=news.append)
+        close = [each for each in news if (each["worst_crb"] or math.inf) <= 1.002 * known]
+        when = f"within 0.2% after {close[0]['elapsed_s']:.2f} s" if close else "not within 0.2%"
+        print(
+            f"{arguments}: {selection.worst_crb / known:.5f} of the best known, {when}; "
+            f"gap {100 * selection.gap:.2f}%"
+        )
+
+
+def largest():
+    selection, seconds, _ = timed(solve, Problem(4096, 1024))
+    if sys.platform == "win32":
+        peak = psutil.Process().memory_info().peak_wset
+    else:
+        import resource
+
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        peak *= 1 if sys.platform == "darwin" else 1024
+    print(f"(4096, 1024): gap {selection.gap:.1e} in {seconds:.2f} s, peak {peak / 1e6:.0f} MB")
+
+
+def cache_hit():
+    from arrayctl.controller.home import cache_path
+    from arrayctl.controller.planning import Layout, plan
+    from arrayctl.controller.planning_request import SelectRequest
+
+    hits = {
+        "Cache.get": lambda: Cache(cache_path()).get(Problem(128, 32)),
+        "the whole report": lambda: plan(SelectRequest(m=32), Layout(128), cache_only=True),
+    }
+    for name, hit in hits.items():
+        runs = [timed(hit) for _ in range(300)]
+        assert all(run[0] for run in runs)
+        median_ms = 1000 * statistics.median(run[1] for run in runs)
+        print(f"cache hit at (128, 32), {name}: {median_ms:.2f} ms, with the figures recomputed")
+    solvers = sorted({"cvxpy", "highspy", "scipy", "scs"} & sys.modules.keys())
+    print(f"solvers loaded by the hits: {json.dumps(solvers)}", flush=True)
+
+
+def in_a_new_process(part, **environment):
+    subprocess.run([sys.executable, __file__, part], check=True, env=os.environ | environment)
+
+
+def main():
+    sys.stdout.reconfigure(line_buffering=True)
+    in_a_new_process("largest")
+    with tempfile.TemporaryDirectory() as home:
+        Cache(Path(home) / "selections.sqlite").solve(Problem(128, 32))
+        in_a_new_process("cache_hit", ARRAYCTL_HOME=home)
+    beside_the_paper()
+    hard_cases()
+
+
+if __name__ == "__main__":
+    {"largest": largest, "cache_hit": cache_hit}.get(sys.argv[-1], main)()

@@ -1,0 +1,137 @@
+"""Slow, plain ways to the same answers, which share no code with the optimizer."""
+
+import itertools
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from arrayctl.optimizer import Routes
+
+
+def fisher_crb(positions, delta):
+    """The first source's bound from the Fisher matrix of all the unknowns, with sigma^2/2T = 1.
+
+    Two snapshots of orthogonal signals stand for two uncorrelated sources of unit power.
+    """
+    x = np.asarray(positions, dtype=float)
+    signals = np.array([[1, 1], [1, -1]])
+    steering = [np.exp(1j * x * phase) for phase in (0.3, 0.3 + delta)]
+    slopes = [np.outer(1j * x * steering[k], signals[k]) for k in range(2)]
+    for k, snapshot, unit in itertools.product(range(2), np.eye(2), (1, 1j)):
+        slopes.append(np.outer(steering[k], unit * snapshot))
+    jacobian = np.array([each.ravel() for each in slopes]).T
+    return np.linalg.inv((jacobian.conj().T @ jacobian).real / len(signals))[0, 0]
+
+
+def papers_information(x, deltas):
+    """The paper's expression as printed, for selections (rows of x) at each delta."""
+    x = np.asarray(x, dtype=float)[..., None, :]
+    x = x - x.mean(axis=-1, keepdims=True)
+    m = x.shape[-1]
+    e = np.exp(1j * x * np.asarray(deltas)[:, None])
+    determinant = m * m - np.abs(e.sum(axis=-1)) ** 2
+    explained = m * np.abs((x * e).sum(axis=-1)) ** 2 / np.maximum(determinant, 1e-9)
+    return np.where(determinant < 1e-9, 0.0, (x * x).sum(axis=-1) - explained)
+
+
+def beam(x, phases):
+    x = np.asarray(x, dtype=float)[..., None, :]
+    return np.abs(np.exp(1j * x * np.asarray(phases)[:, None]).mean(axis=-1))
+
+
+def polished_minimum(function, low, high, points=1500):
+    """Sample densely, then polish the lowest dips."""
+    grid = np.linspace(low, high, points)
+    values = function(grid)
+    padded = np.concatenate([[np.inf], values, [np.inf]])
+    dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
+    best = values.min()
+    for at in dips[np.argsort(values[dips])[:5]]:
+        bounds = grid[max(at - 1, 0)], grid[min(at + 1, points - 1)]
+        found = minimize_scalar(
+            lambda one: function(np.array([one]))[0], bounds=bounds, options={"xatol": 1e-12}
+        )
+        best = min(best, found.fun)
+    return best
+
+
+def sidelobe_db(x, low, high, points=1500):
+    return 20 * np.log10(-polished_minimum(lambda w: -beam(x, w), low, high, points))
+
+
+def routable(paths, elements, receivers=frozenset(), settings=None):
+    """Try every path of each element in turn. `paths` are (element, receiver, {switch: at})."""
+    if not len(elements):
+        return True
+    settings = settings or {}
+    return any(
+        routable(paths, elements[1:], receivers | {receiver}, settings | needs)
+        for element, receiver, needs in paths
+        if element == elements[0]
+        and receiver not in receivers
+        and all(settings.get(switch, at) == at for switch, at in needs.items())
+    )
+
+
+def random_paths(rng, n, receivers):
+    """Banks, interleaved banks, boxes, sparse matrices, trees or a tangle of shared switches."""
+    kind, everything = rng.integers(6), list(itertools.product(range(n), range(receivers)))
+    if kind == 0:
+        return [(e, e * receivers // n, {}) for e in range(n)]
+    if kind == 1:
+        return [(e, e % receivers, {f"bank{e % receivers}": str(e)}) for e in range(n)]
+    if kind == 2:
+        split = rng.integers(2, n - 1)
+        return [(e, r, {}) for e, r in everything if (e < split) == (2 * r < receivers)]
+    if kind == 3:
+        return [(e, r, {}) for e, r in everything if rng.random() < 0.3]
+    if kind == 4:
+        leaves = rng.integers(receivers + 1, size=n)
+        return [(e, r, {f"leaf{leaves[e]}": str(e)}) for e, r in everything if rng.random() < 0.8]
+    return [
+        (e, r, {f"s{rng.integers(3)}": str(rng.integers(2)) for _ in range(rng.integers(3))})
+        for e, r in everything
+        if rng.random() < 0.4
+    ]
+
+
+def banks(n, m):
+    return Routes.from_paths((element, element // (n // m), {}) for element in range(n))
+
+
+def interleaved(n, m):
+    return Routes.from_paths((element, element % m, {}) for element in range(n))
+
+
+def best_by_enumeration(
+    x, m, deltas, *, exclude=(), require=(), paths=None, cap=None, within=False
+):
+    """The least worst-case bound, or None if nothing is allowed.
+
+    `cap` is (dB, lowest phase, highest phase). `within` takes the whole interval of the deltas.
+    """
+    usable = [element for element in range(len(x)) if element not in exclude]
+    subsets = [s for s in itertools.combinations(usable, m) if set(require) <= set(s)]
+    if not subsets:
+        return None
+    chosen = np.asarray(x)[np.array(subsets)]
+    values = papers_information(chosen, deltas).min(axis=1)
+    if cap:
+        coarse = beam(chosen, np.linspace(*cap[1:], 60)).max(axis=1)
+        values[coarse > 10 ** (cap[0] / 20) + 1e-9] = -np.inf
+    best = -np.inf
+    for index in np.argsort(-values):
+        value = values[index]
+        if value <= best:
+            break
+        if paths is not None and not routable(paths, subsets[index]):
+            continue
+        if cap and sidelobe_db(chosen[index], *cap[1:]) > cap[0]:
+            continue
+        if within:
+            one = chosen[index]
+            value = polished_minimum(
+                lambda d, one=one: papers_information(one, d), min(deltas), max(deltas)
+            )
+        best = max(best, value)
+    return None if best == -np.inf else np.inf if best < 1e-7 else 1 / best
