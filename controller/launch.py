@@ -40,7 +40,7 @@ def launch(
     """
     # -P keeps a lab's own numpy.py or zmq.py in the current folder from being imported.
     command = [sys.executable, "-P", "-m", __package__, "serve", "--endpoint", endpoint]
-    command += ["--stop-with-stdin"]
+    command += ["--as-child"]
     command += ["--config", str(config_path)] if config_path else []
     command += ["--emulate"] if emulate else []
     with tempfile.TemporaryDirectory(prefix="arrayctl-") as scratch:

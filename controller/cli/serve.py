@@ -25,7 +25,7 @@ from .parameters import EXISTING_FILE, NEW_FILE
     show_default=True,
     help="debug also logs every selection.",
 )
-@click.option("--stop-with-stdin", is_flag=True, hidden=True)
+@click.option("--as-child", is_flag=True, hidden=True)
 def serve(
     config_path: Path | None,
     endpoint: str | None,
@@ -33,7 +33,7 @@ def serve(
     insecure: bool,
     trace: bool,
     log_level: str,
-    stop_with_stdin: bool,
+    as_child: bool,
 ) -> None:
     """Run the daemon, until Ctrl-C or SIGTERM.
 
@@ -49,7 +49,7 @@ def serve(
     for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *caught: stop.append(caught[0]))
-    if stop_with_stdin:
+    if as_child:
         threading.Thread(target=_wait_for_the_parent, args=(stop,), daemon=True).start()
 
     import logging
@@ -64,6 +64,9 @@ def serve(
     changes: dict[str, object] = {"insecure": True} if insecure else {}
     if endpoint:
         changes |= {"endpoint": str(Endpoint.parse(endpoint)), "events_endpoint": None}
+    if as_child and emulate:
+        # A test's private copy of a lab's config has no use for the lab's keys.
+        changes |= {"key": None, "allowed_keys": ()}
     wire = logging.getLogger("arrayctl.wire")
     wire.setLevel(logging.INFO)
     with logging_to_stderr(log_level):

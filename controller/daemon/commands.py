@@ -78,7 +78,7 @@ class Commands:
             return (yield from self._pursue(task, wish, healing=True))
         except DeviceError as error:
             # The element has failed whether or not the switches answer.
-            self._keeper.amend(task, wish(self._keeper.memory), {}, None)
+            self._keeper.amend(task, wish(self._keeper.memory))
             failure = classify(error)
             message = f"the exclusion holds, but the switches did not follow: {failure}"
             raise ArrayError(failure.code, message, failure.data) from None
@@ -181,7 +181,7 @@ class Commands:
         if error.stuck_paths.issubset(memory.excluded_paths):
             return False
         amended = goals.excluding(memory, (), error.stuck_paths)
-        self._keeper.amend(task, amended, {"message": "excluded the stuck paths"}, None)
+        self._keeper.amend(task, amended)
         return True
 
     def _preview(self, goal: Memory, report: Result) -> Result:
@@ -204,7 +204,7 @@ class Commands:
             excluded_elements=goal.excluded_elements,
             excluded_paths=goal.excluded_paths,
         )
-        keeper.amend(task, memory, {}, result)
+        keeper.amend(task, memory, result)
         return result
 
 

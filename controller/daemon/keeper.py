@@ -8,7 +8,7 @@ from typing import Any
 
 from ...drivers.errors import DeviceError, SwitchingError
 from ...drivers.switchboard import Connection, Switchboard
-from ...drivers.wiring import Wiring
+from ...drivers.wiring import Wiring, named
 from ...optimizer.errors import CacheError
 from ..errors import ArrayError
 from .bulletin import Bulletin
@@ -142,10 +142,10 @@ class Keeper:
             self._show(connection, task, fields)
         return result
 
-    def amend(self, task: Task, memory: Memory, entry: Result, result: Result | None) -> None:
-        """Remember and publish a change that moved no switch."""
+    def amend(self, task: Task, memory: Memory, result: Result | None = None) -> None:
+        """Remember and publish a change of the exclusions that moved no switch."""
         try:
-            self.record(task, entry, memory, result)
+            self.record(task, {"message": _excluded(memory)}, memory, result)
         finally:
             self._show(self.board.connection)
 
@@ -157,6 +157,8 @@ class Keeper:
         before = self.memory
         receipt = Receipt(task.key, task.fingerprint, result) if task.key and result else None
         entry = {"client": task.client, "method": task.method, **entry}
+        excluding = _exclusions(before) != _exclusions(memory or before)
+        entry |= self.exclusions(memory or before) if excluding else {}
         try:
             self._store.record(entry, memory, self.board.take_operations(), receipt)
         except ArrayError as error:
@@ -164,7 +166,7 @@ class Keeper:
             message = f"{task.method} was carried out, but would not survive a restart: {error}"
             raise ArrayError(error.code, message, {"outcome": "unsaved"}) from None
         finally:
-            if memory and _exclusions(before) != _exclusions(memory):
+            if excluding:
                 self._announce_exclusions(task)
 
     def sync(self) -> None:
@@ -208,8 +210,7 @@ class Keeper:
                 self.record(task, {"error": str(error), "outcome": outcome})
 
     def _announce_exclusions(self, task: Task) -> None:
-        elements, paths = map(len, _exclusions(self.memory))
-        message = f"{elements} elements and {paths} paths are excluded, after {task.method}"
+        message = f"{_excluded(self.memory)}, after {task.method}"
         fields = self.exclusions(self.memory)
         self._bulletin.announce("exclusion", message, client=task.client, **fields)
 
@@ -263,6 +264,13 @@ class Keeper:
         if self._warnings.get(topic) != message:
             self._warnings[topic] = message
             self._bulletin.warn(topic, message)
+
+
+def _excluded(memory: Memory) -> str:
+    elements, paths = _exclusions(memory)
+    parts = [named("element", elements)] if elements else []
+    parts += [f"paths of {named('element', {path[0] for path in paths})}"] if paths else []
+    return f"excluded: {'; '.join(parts) or 'nothing'}"
 
 
 def _exclusions(memory: Memory) -> tuple[tuple[int, ...], Paths]:

@@ -3,6 +3,7 @@
 import time
 
 import pytest
+import zmq
 
 from arrayctl.controller import Client
 from arrayctl.controller.errors import ArrayError, Code
@@ -54,3 +55,12 @@ def test_a_missing_flowgraph_fails_the_capture_but_not_the_switching(tmp_path):
             array.capture(10)
         assert caught.value.code == Code.DEVICE_FAULT
         assert array.apply([3, 4, 5])["elements"] == [3, 4, 5]
+
+
+def test_the_daemon_follows_the_stream_before_any_capture_so_as_not_to_miss_its_time_tag(tmp_path):
+    with zmq.Context() as context, context.socket(zmq.XPUB) as sink:
+        sink.linger, sink.rcvtimeo = 0, 60_000
+        address = f"tcp://127.0.0.1:{sink.bind_to_random_port('tcp://127.0.0.1')}"
+        (config := tmp_path / "live.toml").write_text(CONFIG.format(address=address))
+        with launch(config):
+            assert sink.recv() == b"\x01"

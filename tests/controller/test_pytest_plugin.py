@@ -14,6 +14,9 @@ address = "TCPIP0::127.0.0.1::{port}::SOCKET"
 [wiring]
 layout = "banks"
 receivers = 4
+[daemon]
+key = "lab.key_secret"
+allowed_keys = ["laptop.key"]
 """
 
 TESTS = """

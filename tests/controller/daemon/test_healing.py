@@ -85,6 +85,7 @@ def test_exclude_moves_to_the_best_selection_left_says_its_cost_and_restore_undo
     assert client.restore()["elements"] == best["elements"]
     assert client.exclude([7])["moved"] == 0
     assert client.status()["excluded_elements"] == [7]
+    assert client.call("history")["entries"][-1]["message"] == "excluded: element 7"
 
 
 def test_applied_elements_are_rerouted_or_replaced_and_come_back(bench):
