@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 _GRID = "delta_min", "delta_max", "points", "deltas", "min_separation_deg", "field_of_view_deg"
 _LIMITS = "exclude", "require", "max_sidelobe_db", "continuous"
+_CROSSBAR_SHARE = 0.2
 _LOUD_SIDELOBE_DB = -1.0
 _WORSE_BETWEEN_POINTS = 1.05
 
@@ -104,10 +105,10 @@ def plan(
     crossbar = None
     if unwired := crossbar_of(problem):
         try:
-            crossbar = planner.select(unwired, 0.2, 0.0, None, None)[0]
+            crossbar = planner.select(unwired, _CROSSBAR_SHARE, None, None)[0]
         except (NotFound, ValueError):
             crossbar = None  # Whatever is in the way, the wired problem will say so in its terms.
-    selection, cached = planner.select(problem, 1.0, request.time_limit_s, start, progress)
+    selection, cached = planner.select(problem, 1.0, start, progress)
     report = _report(request, problem, selection, crossbar, cached)
     report["warnings"] += dict.fromkeys(planner.warnings)
     return report if proven_fewest is None else {**report, "proven_fewest": proven_fewest}
@@ -159,11 +160,11 @@ class _Planner:
         self,
         problem: Problem,
         share: float,
-        enough_s: float,
         start: Iterable[int] | None,
         progress: Progress | None,
     ) -> tuple[Selection, bool]:
-        """A selection, and whether it is from the cache, where `enough_s` of effort will do."""
+        """A selection that has had this share of the time, and whether it is from the cache."""
+        enough_s = share * self._request.time_limit_s
         method, seed, known = self._request.method, self._request.seed, None
         try:
             known = self._cache.entry(problem, method, seed)
@@ -287,7 +288,7 @@ def _cautions(problem: Problem, selection: Selection) -> Iterable[str]:
         yield f"the time limit cut {selection.method} short: this is the best selection so far"
     if problem.max_sidelobe_db is None and selection.peak_sidelobe_db > _LOUD_SIDELOBE_DB:
         yield (
-            f"a sidelobe reaches {selection.peak_sidelobe_db:.1f} dB, so estimates can jump to "
+            f"a sidelobe reaches {selection.peak_sidelobe_db:z.1f} dB, so estimates can jump to "
             "it; cap it with --max-sidelobe-db, such as -3"
         )
     ratio = selection.worst_crb_continuous / selection.objective

@@ -13,7 +13,7 @@ from pathlib import Path
 from .budget import DEFAULT_TIME_LIMIT_S
 from .contest import Progress
 from .database import Damaged, Database
-from .entry import Entry, key_of
+from .entry import OPTIMISING, Entry, key_of
 from .errors import CacheError, NotFound
 from .problem import Problem
 from .selection import Selection
@@ -154,9 +154,7 @@ def improve(
     """Solve, going on from what is known. Gives the entry to store and the answer to return."""
     load(method)
     began = time.monotonic()
-    if method not in ("auto", "exhaustive"):
-        start = None
-    elif known:
+    if known and method in OPTIMISING:
         start = known.selection.elements
     try:
         found = solve(

@@ -11,6 +11,8 @@ from .problem import Problem
 from .selection import PROOF_TOLERANCE, Selection, judged, strict
 from .solver import METHODS
 
+OPTIMISING = ("auto", "exhaustive")
+"""The methods whose answer may be any selection that is as good, wherever it came from."""
 SEEDED = ("sdp", "random")
 """The methods whose answer is meant to depend on the seed."""
 
@@ -91,7 +93,7 @@ class Entry:
         if bound < 0 or refutes(selection.objective, bound):
             raise ValueError(f"its lower bound, {bound:.7g}, cannot be true")
         _check_limits(problem, selection)
-        if method in ("auto", "exhaustive") and not selection.proven_optimal:
+        if method in OPTIMISING and not selection.proven_optimal:
             effort_s = min(effort_s, MAX_TIME_LIMIT_S)
         return cls(problem, selection, whole("seed", seed, 0, 2**63 - 1), effort_s)
 

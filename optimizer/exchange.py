@@ -13,7 +13,7 @@ from typing import Literal
 
 from .budget import DEFAULT_TIME_LIMIT_S
 from .cache import Cache
-from .entry import Entry, refutes
+from .entry import OPTIMISING, Entry, refutes
 from .parallel import run_all
 from .problem import Problem
 from .selection import Selection
@@ -122,7 +122,7 @@ def _finding(claim: Entry, again: Selection) -> Literal["confirmed", "unconfirme
 def _own(claim: Entry, again: Selection, time_limit_s: float) -> Entry:
     """The entry with nothing in it that rests on the claim's word."""
     method = claim.selection.method
-    if method not in ("auto", "exhaustive"):
+    if method not in OPTIMISING:
         return replace(claim, selection=replace(claim.selection, lower_bound=again.lower_bound))
     selection = replace(again, method=method, timed_out=False, interrupted=False)
     # It must answer default requests at once, and still be open to those that offer more time.

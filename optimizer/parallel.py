@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_CONNECT_TIMEOUT_S = 10
+_CONNECT_TIMEOUT_S = 5
 _MAX_WORKERS = 61  # Windows cannot wait on more
 
 
@@ -86,15 +86,27 @@ def _prepare(lifeline: Any) -> None:
 def _on_cluster(
     function: Callable[[Item], Result], work: list[Item], scheduler: str
 ) -> Generator[tuple[Item, Result], None, None]:
+    import asyncio
+
     import distributed
 
+    async def knock() -> None:
+        await (await distributed.comm.connect(scheduler, timeout=_CONNECT_TIMEOUT_S)).close()
+
+    # A Client that fails to connect hangs and prints a traceback when it is collected. The thread
+    # is for callers that already run an event loop, as notebooks do.
     try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, knock()).result()
+    except (ValueError, TypeError, OverflowError) as error:
+        raise ValueError(
+            f"{scheduler!r} is no scheduler address ({error}); give one such as tcp://host:8786"
+        ) from error
     except OSError as error:
         raise ConnectionError(
             f"no Dask scheduler answers at {scheduler}; check the address and that it is running"
         ) from error
-    with client:
+    with distributed.Client(scheduler, set_as_default=False) as client:
         pending = dict(zip(client.map(function, work, pure=False), work, strict=True))
         try:
             for future in distributed.as_completed(list(pending), loop=client.loop):

@@ -90,7 +90,7 @@ def _beam(axes: Axes, problem: Problem, figures: Figures) -> None:
     axes.plot(phases, levels, color=_COLOURS["selection"], lw=1)
     axes.axvspan(0, low, color="0.9", label="main lobe")
     if np.isfinite(peak := figures.peak_sidelobe_db):
-        axes.axhline(peak, color="0.3", ls=":", label=f"peak sidelobe, {peak:.2f} dB")
+        axes.axhline(peak, color="0.3", ls=":", label=f"peak sidelobe, {peak:z.2f} dB")
     if (cap := problem.max_sidelobe_db) is not None:
         axes.axhline(cap, color="#cc79a7", ls="--", label=f"cap, {cap:g} dB")
     axes.set(xlim=(0, high), ylim=(_FLOOR_DB, 1))

@@ -43,6 +43,13 @@ def fewest_elements(
 
     def probe(case: Problem, m: int, share: float) -> Selection | float:
         """A selection that reaches the target, or else the lower bound for that M."""
+        proven, decided = 0.0, False
+
+        def decides(worst: float, floor: float) -> bool:
+            nonlocal proven, decided
+            proven, decided = floor, worst <= target or floor > target
+            return decided
+
         try:
             found = solve(
                 replace(case, m=m),
@@ -50,16 +57,16 @@ def fewest_elements(
                 time_limit_s=budget.share(share),
                 seed=seed,
                 stop=stop,
-                until=lambda worst, floor: worst <= target or floor > target,
+                until=decides,
                 progress=progress,
             )
         except Impossible:
             return math.inf
-        except NotFound:
-            return 0.0
-        if found.objective <= target:
-            return replace(found, interrupted=False)
-        return found.lower_bound
+        except NotFound as error:
+            budget.interrupted |= error.interrupted and not decided
+            return proven
+        budget.interrupted |= found.interrupted and not decided
+        return replace(found, interrupted=False) if found.objective <= target else found.lower_bound
 
     gated = problem.routes is not None and problem.routes.gated
     irregular = gated or problem.max_sidelobe_db is not None
@@ -90,7 +97,7 @@ def fewest_elements(
     if irregular:
         best = 0.0
         for m in range(low, most + 1):
-            if isinstance(best := probe(problem, m, 0.3), Selection):
+            if isinstance(best := probe(problem, m, 0.15), Selection):
                 break
             ruled_out += best > target and m == ruled_out + 1
             if budget.expired:

@@ -124,6 +124,8 @@ def _failure(contest: Contest, method: str, timed_out: bool) -> Exception:
     if problem.max_sidelobe_db is not None:
         limits.append(f"keeps its sidelobes at or below {problem.max_sidelobe_db:g} dB")
         advice = "raise max_sidelobe_db" + ("" if contest.any_routable else " or lower M")
+        if problem.positions is not None and problem.grid.warnings:
+            advice += ", or keep the full array's grating lobe out with field_of_view_deg"
     wanted = f"selection of {problem.m} of {problem.n} " + ("" if contest.settled else "that ")
     wanted += " and ".join(limits) + (f", given {' and '.join(given)}" if given else "")
     if contest.settled:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Literal
 
 from .cache import Cache, improve
-from .entry import Entry
+from .entry import OPTIMISING, Entry
 from .errors import Impossible, NotFound
 from .parallel import run_all
 from .problem import Problem
@@ -58,7 +58,7 @@ class Sweep:
                 except Impossible as error:
                     yield Outcome(base.problem, "impossible", None, f"without {element}: {error}")
                     continue
-                if element in base.selection.elements or self.method not in ("auto", "exhaustive"):
+                if element in base.selection.elements or self.method not in OPTIMISING:
                     unsolved.append(problem)
                 elif (known := self._known(problem)) and known.suffices(self.time_limit_s):
                     yield Outcome(problem, "cached", known)

@@ -11,6 +11,7 @@ from .output import json_option, print_json, spans, warn
 from .parameters import EXISTING_FILE, NEW_FILE
 from .problem_options import stacked
 from .progress_bar import collect
+from .tables import print_table
 
 if TYPE_CHECKING:
     from ...optimizer import Cache
@@ -72,14 +73,7 @@ def list_entries(as_json: bool) -> None:
         print_json([{**e.selection.to_json(), "problem": e.problem.to_json()} for e in entries])
         return
     if entries:
-        click.echo(f"{'N':>4}  {'M':>4}  {'method':<10}  {'worst CRB':<11}  {'gap':<7}  problem")
-    for entry in entries:
-        problem, selection = entry.problem, entry.selection
-        gap = "proven" if selection.proven_optimal else f"{100 * selection.gap:.3g}%"
-        click.echo(
-            f"{problem.n:>4}  {problem.m:>4}  {selection.method:<10}  "
-            f"{selection.objective:<11.6g}  {gap:<7}  {_settings(entry)}"
-        )
+        print_table(["N", "M", "method", "worst CRB", "gap", "problem"], map(_row, entries))
     click.echo(f"{_count(len(entries))} in {store.path}")
 
 
@@ -182,6 +176,13 @@ def clear(as_json: bool) -> None:
 
 def _count(entries: int) -> str:
     return f"{entries} entr{'y' if entries == 1 else 'ies'}"
+
+
+def _row(entry: "Entry") -> list[str]:
+    problem, selection = entry.problem, entry.selection
+    gap = "proven" if selection.proven_optimal else f"{100 * selection.gap:.3g}%"
+    bound = f"{selection.objective:.6g}"
+    return [str(problem.n), str(problem.m), selection.method, bound, gap, _settings(entry)]
 
 
 def _settings(entry: "Entry") -> str:

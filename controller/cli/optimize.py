@@ -14,6 +14,7 @@ import click
 from .array_options import array_options, take_layout
 from .output import json_option, print_json
 from .parameters import NEW_FILE, IntegerList, given
+from .plot_file import check_plot
 from .problem_options import grid_options, noise_options, print_selection, problem_options, stacked
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def optimize(n: int | None, plot: Path | None, force: bool, as_json: bool, **opt
 
         layout = take_layout(n, options)
         request = SelectRequest(**given(options))
-        _check_plot(plot, force)
+        check_plot(plot, force)
         with _status_line() as progress:
             report = plan(request, layout, stop=stop, progress=progress)
     assert report is not None
@@ -102,7 +103,7 @@ def evaluate(
             f"and this selection has {len(chosen)}"
         )
     request = SelectRequest(m=len(chosen), **given(options))
-    _check_plot(plot, force)
+    check_plot(plot, force)
     problem = unlimited_problem(request, layout)
     report = describe(chosen, layout, request)
     (print_json if as_json else print_selection)(report)
@@ -153,15 +154,6 @@ def _status_line() -> Iterator[Callable[[dict[str, Any]], None] | None]:
     finally:
         if width:
             click.echo(f"\r{'':<{width + 2}}\r", nl=False, err=True)
-
-
-def _check_plot(path: Path | None, force: bool) -> None:
-    if path is not None:
-        from ...estimator.documents import check_target
-
-        if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise ValueError(f"cannot draw {path}: its name must end in .png, .pdf or .svg")
-        check_target(path, force)
 
 
 def _draw(path: Path, problem: "Problem", elements: list[int]) -> None:

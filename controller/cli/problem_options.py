@@ -10,6 +10,11 @@ from .parameters import IntegerList, NumberList
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+_FEWEST: dict[bool | None, str] = {
+    True: "proven: no smaller M reaches the accuracy",
+    False: "not proven: with more time, a smaller M may reach the accuracy",
+}
+
 
 def stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     """One decorator for several, which `--help` lists in this order."""
@@ -94,8 +99,9 @@ def selection_fields(report: Mapping[str, Any]) -> dict[str, str | None]:
         "worst CRB": f"{_bound(report['worst_crb'])} on the grid, "
         f"{_bound(report['worst_crb_continuous'])} over the interval",
         "in degrees": _degrees(report),
-        "peak sidelobe": None if sidelobe is None else f"{sidelobe:.2f} dB",
+        "peak sidelobe": None if sidelobe is None else f"{sidelobe:z.2f} dB",
         "optimality": _optimality(report),
+        "fewest": _FEWEST.get(report.get("proven_fewest")),
         "wiring cost": _wiring_cost(report),
         "method": report.get("method")
         and report["method"] + (", from the cache" if report["cached"] else ""),

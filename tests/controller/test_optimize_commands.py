@@ -174,7 +174,7 @@ def test_results_travel_to_another_machine(tmp_path):
     assert run("cache", "export", path).returncode == 2
     lab = {"env": os.environ | {"ARRAYCTL_HOME": str(tmp_path / "lab")}}
     assert run_json("cache", "import", path, **lab)["added"] == 1
-    assert "proven   exclude 0,15" in run("cache", "list", **lab).stdout
+    assert "proven  exclude 0,15" in run("cache", "list", **lab).stdout
     assert run_json("cache", "verify", **lab)["confirmed"] == 1
     assert run_json("cache", "clear", **lab) == {"removed": 1}
     assert run_json("cache", "list", **lab) == []

@@ -1,5 +1,6 @@
 import math
 import os
+import socket
 import time
 from contextlib import closing
 
@@ -29,3 +30,14 @@ def test_a_worker_that_dies_is_a_clear_error():
 def test_closing_abandons_work_that_would_never_end():
     with closing(run_all(time.sleep, [0, 1000, 1000, 1000, 1000, 1000], jobs=2)) as results:
         assert next(results) == (0, None)
+
+
+def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
+    monkeypatch.setattr("arrayctl.optimizer.parallel._CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(ConnectionError, match=f"no Dask scheduler answers at {address}"):
+            list(run_all(abs, [1], scheduler=address))
+    with pytest.raises(ValueError, match="is no scheduler address"):
+        list(run_all(abs, [1], scheduler="nonsense://x"))
