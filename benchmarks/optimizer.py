@@ -1,6 +1,6 @@
 """The optimizer's speed, memory and cache figures, and `auto` beside the paper's method.
 
-Run it as `python benchmarks/optimizer.py`. It takes about two minutes. Imports are not timed.
+Run it as `python benchmarks/optimizer.py`. It takes about a minute. Imports are not timed.
 """
 
 import json
@@ -17,6 +17,7 @@ import numpy as np
 import psutil
 
 from arrayctl.optimizer import Cache, Problem, solve
+from arrayctl.optimizer.selection import _measure
 
 CASES = (64, 16), (128, 32), (256, 64)
 BEST_KNOWN = (
@@ -62,6 +63,7 @@ def timed(function, *arguments):
 
 
 def auto(n, m, seed):
+    _measure.cache_clear()
     selection = solve(Problem(n, m), seed=seed)
     assert selection.proven_optimal
     return selection
@@ -122,10 +124,19 @@ def cache_hit():
         "the whole report": lambda: plan(SelectRequest(m=32), Layout(128), cache_only=True),
     }
     for name, hit in hits.items():
-        runs = [timed(hit) for _ in range(300)]
-        assert all(run[0] for run in runs)
-        median_ms = 1000 * statistics.median(run[1] for run in runs)
-        print(f"cache hit at (128, 32), {name}: {median_ms:.2f} ms, with the figures recomputed")
+        first, repeated = [], []
+        for _ in range(300):
+            _measure.cache_clear()
+            first.append(timed(hit))
+            repeated.append(timed(hit))
+        assert all(run[0] for run in first + repeated)
+        first_ms, repeated_ms = (
+            1000 * statistics.median(run[1] for run in runs) for runs in (first, repeated)
+        )
+        print(
+            f"cache hit at (128, 32), {name}: {first_ms:.2f} ms with the figures recomputed, "
+            f"{repeated_ms:.2f} ms with them remembered"
+        )
     solvers = sorted({"cvxpy", "highspy", "scipy", "scs"} & sys.modules.keys())
     print(f"solvers loaded by the hits: {json.dumps(solvers)}", flush=True)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .scan import Floats, least, rotations
+from .scan import Curve, Floats, least, power, rotations, steps
 
 _FLOOR = 1e-15
 _BLOCK = 1 << 18
@@ -29,8 +29,10 @@ def peak_db(positions: Floats, low: float, high: float) -> tuple[float, float]:
     count = len(positions)
     x = positions - positions.sum() / count
 
-    def negated_power(starts: Floats, offsets: Floats) -> tuple[Floats, float]:
-        return np.abs(rotations(starts, x) @ rotations(x, offsets)) ** 2 / -(count**2), 1.0
+    def negated_level(starts: Floats, step: float, points: int) -> tuple[Floats, Floats]:
+        level = np.sqrt(power(rotations(starts, x) @ steps(x, step, points))) / count
+        return -level, np.ones(level.shape)
 
-    value, phase = least(negated_power, low, high, x[-1] - x[0], 2 * float(x @ x) / count)
-    return 10 * math.log10(min(max(-value, _FLOOR**2), 1.0)), phase
+    # The magnitude of a sum bends downwards no more sharply than the sum itself bends.
+    value, phase = least(Curve(x, negated_level, float(x @ x) / count), low, high)
+    return 20 * math.log10(min(max(-value, _FLOOR), 1.0)), phase

@@ -8,11 +8,12 @@ sources alias and J is 0.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .scan import Complexes, Floats, least, rotations
+from .scan import Complexes, Curve, Floats, least, power, rotations, steps
 
 ALIASED = 1e-12
 """Two sources alias when the spread, per element, is below this."""
@@ -38,9 +39,9 @@ def least_on_grid(positions: Floats, deltas: Floats, even: bool) -> tuple[float,
     """The smallest J among the deltas, and its delta. `even` deltas allow a quicker sum."""
     if even and len(positions) >= 3 and len(deltas) > 16:
         side = math.isqrt(len(deltas)) + 1
-        offsets = np.arange(side) * ((deltas[-1] - deltas[0]) / (len(deltas) - 1))
+        step = float(deltas[-1] - deltas[0]) / (len(deltas) - 1)
         centred = positions - positions.sum() / len(positions)
-        values = _sample(centred, deltas[::side], offsets)[0].ravel()[: len(deltas)]
+        values = _sample(centred, deltas[::side], step, side)[0].ravel()[: len(deltas)]
     else:
         values = information(positions, deltas)
     worst = int(values.argmin())
@@ -59,16 +60,17 @@ def least_on_interval(positions: Floats, low: float, high: float) -> tuple[float
     size = np.abs(x)
     # spread * (J - t) = (sum x^2 - t) (M - |z|^2 / M) - |y|^2, differentiated twice termwise.
     curvature = 2 * float((x @ x) ** 2 + size.sum() * (size @ (x * x)))
-    return least(lambda *at: _sample(x, *at), low, high, x[-1] - x[0], curvature)
+    curve = Curve(x, partial(_sample, x), curvature, partial(_floors, x), faint=1e-3 * len(x))
+    return least(curve, low, high)
 
 
 def alias_period(positions: Floats, up_to: float) -> float | None:
     """The smallest delta, if any is within `up_to`, at which all these elements are in phase."""
     offsets = positions - positions[0]
     step = 2 * math.pi / float((offsets[1:] - offsets[:-1]).min())
-    candidates = step * np.arange(1, int(up_to / step * (1 + 1e-12)) + 1)
-    if not len(candidates):
+    if not (count := int(up_to / step * (1 + 1e-12))):
         return None
+    candidates = step * np.arange(1, count + 1)
     turns = np.multiply.outer(candidates / (2 * math.pi), offsets)
     in_phase = candidates[np.abs(turns - turns.round()).max(axis=1) < 1e-9]
     return float(in_phase[0]) if len(in_phase) else None
@@ -110,17 +112,28 @@ def _squares(rows: Complexes) -> Floats:
     return squares
 
 
-def _sample(x: Floats, starts: Floats, offsets: Floats) -> tuple[Floats, Floats]:
-    """J and the spread at every start plus every offset, by the paper's sums z and y."""
-    coarse, fine = rotations(starts, x), rotations(x, offsets)
+def _sample(x: Floats, starts: Floats, step: float, points: int) -> tuple[Floats, Floats]:
+    """J and the spread at some steps from every start, by the paper's sums z and y."""
+    coarse, fine = rotations(starts, x), steps(x, step, points)
     count, variance = len(x), float(x @ x)
-    spread = count - np.abs(coarse @ fine) ** 2 / count
-    values = variance - np.abs((coarse * x) @ fine) ** 2 / np.maximum(spread, ALIASED)
+    spread = count - power(coarse @ fine) / count
+    values = variance - power((coarse * x) @ fine) / np.maximum(spread, ALIASED)
     cancelled = (values * spread < 1e-5 * variance * count) | (spread < 1e-5 * count)
     if cancelled.any():
         rows, columns = np.nonzero(cancelled)
         block = max(1, _BLOCK // count)
         for start in range(0, len(rows), block):
             at = rows[start : start + block], columns[start : start + block]
-            values[at], spread[at] = _fit(x, starts[at[0]] + offsets[at[1]])
+            values[at], spread[at] = _fit(x, starts[at[0]] + step * at[1])
     return values, spread
+
+
+def _floors(x: Floats, values: Floats, spread: Floats, width: float) -> Floats:
+    """J in each cell is at least what the largest |y| and |z| that the cell can hold would give."""
+    count, variance, bulge = len(x), float(x @ x), width**2 / 8
+    z = np.sqrt(count * np.maximum(count - spread, 0.0))
+    y = np.sqrt(spread * np.maximum(variance - values, 0.0))
+    z = np.maximum(z[:, :-1], z[:, 1:]) + bulge * variance
+    y = np.maximum(y[:, :-1], y[:, 1:]) + bulge * float(np.abs(x) @ (x * x))
+    floors: Floats = variance - y * y / np.maximum(count - z * z / count, 1e-100)
+    return floors

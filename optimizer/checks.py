@@ -34,7 +34,7 @@ def element_numbers(name: str, values: Iterable[int], n: int) -> tuple[int, ...]
     """The elements in ascending order, if each exists and is named once."""
     found = list(values)
     for value in found:
-        if isinstance(value, bool) or not isinstance(value, int | Integral):
+        if type(value) is not int and (type(value) is bool or not isinstance(value, Integral)):
             raise ValueError(f"{name}: {value!r:.40} is not an element number")
         if not 0 <= value < n:
             raise ValueError(

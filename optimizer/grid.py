@@ -8,7 +8,7 @@ import numpy as np
 
 from .beam import peak_db
 from .bound import alias_period
-from .checks import finite, positive, whole
+from .checks import positive
 from .scan import Floats
 
 MAX_POINTS = 4096
@@ -67,7 +67,7 @@ def make_grid(
     widest = 4 * math.pi * spacing_wavelengths * math.sin(view)
     low, high = _BEAMWIDTH / length, (widest if in_degrees or not uniform else math.pi)
     if deltas is not None:
-        listed = _listed(deltas)
+        listed = np.array([positive("the size of a delta", abs(d), MAX_DELTA) for d in deltas])
         low, high = float(listed.min()), float(listed.max())
     if delta_min is not None:
         low = positive("delta_min", delta_min, MAX_DELTA)
@@ -91,7 +91,7 @@ def make_grid(
         high = half  # pi, typed out
     closest = low if low <= half else min(_BEAMWIDTH / length, half)
     if deltas is None:
-        count = _PAPER_POINTS if points is None else whole("points", points, 1, MAX_POINTS)
+        count = points or _PAPER_POINTS
         # A field of view names an interval, not points, so none are spent on its mirror image.
         end = half if delta_max is None and low <= half < high else high
         listed = np.linspace(low, max(low, end), count)
@@ -112,7 +112,8 @@ def make_grid(
     sidelobes = 2 * math.pi / length, (math.pi if uniform else min(widest, half))
     _check_scale(interval[0] * length, max(interval[1], sidelobes[1]) * length)
 
-    unevenness = float(np.abs(kept - np.linspace(kept[0], kept[-1], len(kept))).max())
+    step = (kept[-1] - kept[0]) / max(len(kept) - 1, 1)
+    unevenness = float(np.abs(kept - kept[0] - step * np.arange(len(kept))).max())
     kept.setflags(write=False)
     grid = Grid(kept, unevenness, interval, sidelobes, ())
     warning = _aliasing(x, grid, period, widest, spacing_wavelengths, left_out)
@@ -123,15 +124,6 @@ def _alone(name: str, **others: object) -> None:
     for other, value in others.items():
         if value is not None:
             raise ValueError(f"give {name} or {other}, not both")
-
-
-def _listed(deltas: Sequence[float]) -> Floats:
-    if not len(deltas):
-        raise ValueError("D+ is empty; give at least one delta")
-    if len(deltas) > MAX_POINTS:
-        raise ValueError(f"D+ has {len(deltas)} points; at most {MAX_POINTS} are allowed")
-    sizes = [abs(finite("each delta", delta)) for delta in deltas]
-    return np.array([positive("the size of a delta", size, MAX_DELTA) for size in sizes])
 
 
 def _fold(deltas: Floats, period: float | None) -> Floats:

@@ -60,7 +60,7 @@ def _elements(axes: Axes, problem: Problem, shown: dict[str, Figures]) -> None:
 
 def _bounds(axes: Axes, problem: Problem, shown: dict[str, Figures]) -> None:
     low, high = problem.grid.interval
-    samples = np.union1d(_samples(problem, low, high), np.geomspace(low, high, 200))
+    samples = np.union1d(_samples(problem, low, high), np.geomspace(low, high, 800))
     lowest, highest = np.inf, 0.0
     for name, figures in reversed(shown.items()):
         x = problem.x[list(figures.elements)]
@@ -69,7 +69,9 @@ def _bounds(axes: Axes, problem: Problem, shown: dict[str, Figures]) -> None:
         label = f"{name}: {figures.worst_crb:.3g} on the grid"
         label += f", {figures.worst_crb_continuous:.3g} anywhere"
         chosen = name == "selection"
-        axes.plot(deltas, bounds, color=_COLOURS[name], lw=1.8 if chosen else 0.9, label=label)
+        style = "o" if low == high else "-"
+        width = 1.8 if chosen else 0.9
+        axes.plot(deltas, bounds, style, color=_COLOURS[name], linewidth=width, label=label)
         lowest, highest = min(lowest, bounds.min()), max(highest, bounds.max())
         if chosen:
             on_grid = 1 / np.maximum(information(x, problem.grid.deltas), 1e-30)
@@ -85,7 +87,7 @@ def _bounds(axes: Axes, problem: Problem, shown: dict[str, Figures]) -> None:
 
 def _beam(axes: Axes, problem: Problem, figures: Figures) -> None:
     low, high = problem.grid.sidelobes
-    phases = np.union1d(_samples(problem, 0, high), np.linspace(0, min(high, 20 * low), 400))
+    phases = np.union1d(_samples(problem, 0, high), np.geomspace(low / 100, high, 3000))
     levels = pattern_db(problem.x[list(figures.elements)], phases)
     axes.plot(phases, levels, color=_COLOURS["selection"], lw=1)
     axes.axvspan(0, low, color="0.9", label="main lobe")
@@ -93,6 +95,9 @@ def _beam(axes: Axes, problem: Problem, figures: Figures) -> None:
         axes.axhline(peak, color="0.3", ls=":", label=f"peak sidelobe, {peak:z.2f} dB")
     if (cap := problem.max_sidelobe_db) is not None:
         axes.axhline(cap, color="#cc79a7", ls="--", label=f"cap, {cap:g} dB")
+    if high > 128 * low:
+        # The lobes that matter would all fall within a few pixels of the main one.
+        axes.set_xscale("symlog", linthresh=10.0 ** np.ceil(np.log10(2 * low)))
     axes.set(xlim=(0, high), ylim=(_FLOOR_DB, 1))
     axes.set(xlabel="phase from the beam's centre, in rad per element", ylabel="beam, in dB")
     axes.grid(alpha=0.3)

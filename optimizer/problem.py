@@ -4,19 +4,27 @@ import hashlib
 import json
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from .checks import element_numbers, finite, positive, whole
 from .errors import Impossible
-from .grid import Grid, make_grid
+from .grid import MAX_POINTS, Grid, make_grid
 from .routes import Pool, Routes
 from .scan import Floats
 
 MAX_ELEMENTS = 4096
 MIN_SELECTED = 3
+
+_NUMBERS = (
+    "delta_min",
+    "delta_max",
+    "min_separation_deg",
+    "field_of_view_deg",
+    "spacing_wavelengths",
+)
 
 
 @dataclass(frozen=True)
@@ -74,29 +82,19 @@ class Problem:
         return value
 
     def _resolve_geometry(self) -> None:
-        x = np.arange(self.n, dtype=float)
-        uniform = True
         if self.positions is not None:
-            given = _positions(self.positions, self.n)
-            self._set("positions", tuple(given.tolist()))
-            uniform = bool(np.abs(given - given[0] - x).max() < 1e-12 * self.n)
-            x = x if uniform else given - given[0]
-        x.setflags(write=False)
-        self._set("x", x)
-        grid = make_grid(
-            x,
-            uniform=uniform,
-            delta_min=self.delta_min,
-            delta_max=self.delta_max,
-            points=self.points,
-            deltas=self.deltas,
-            min_separation_deg=self.min_separation_deg,
-            field_of_view_deg=self.field_of_view_deg,
-            spacing_wavelengths=positive("spacing_wavelengths", self.spacing_wavelengths, 50),
-        )
-        self._set("grid", grid)
+            self._set("positions", tuple(_positions(self.positions, self.n).tolist()))
         if self.deltas is not None:
-            self._set("deltas", tuple(map(float, self.deltas)))
+            self._set("deltas", _deltas(self.deltas))
+        if self.points is not None:
+            self._set("points", whole("points", self.points, 1, MAX_POINTS))
+        for name in _NUMBERS:
+            if (value := getattr(self, name)) is not None:
+                self._set(name, finite(name, value))
+        names = "deltas", "points", *_NUMBERS
+        x, grid = _geometry(self.n, self.positions, **{name: getattr(self, name) for name in names})
+        self._set("x", x)
+        self._set("grid", grid)
 
     def _resolve_limits(self) -> None:
         unusable, routes = set(self.exclude), self.wiring
@@ -156,7 +154,7 @@ class Problem:
                     sorted(self.unusable) if each.name == "exclude" else getattr(self, each.name)
                 )
                 if value is not None and value is not False and value not in ((), []):
-                    found[each.name] = value.item() if isinstance(value, np.generic) else value
+                    found[each.name] = value
         if self.routes:
             found["wiring"] = self.routes.pools
         plain: dict[str, Any] = json.loads(json.dumps(found))
@@ -179,6 +177,27 @@ def too_few_receivers(m: int, receivers: int) -> str:
         f"proven impossible: M is {m}, but the wiring reaches only {receivers} receivers; "
         f"select at most {receivers}"
     )
+
+
+# Sweeps and benches ask many questions of one array.
+@lru_cache(maxsize=32)
+def _geometry(n: int, positions: tuple[float, ...] | None, **grid: Any) -> tuple[Floats, Grid]:
+    x, uniform = np.arange(n, dtype=float), True
+    if positions is not None:
+        given = np.array(positions) - positions[0]
+        uniform = bool(np.abs(given - x).max() < 1e-12 * n)
+        x = x if uniform else given
+    x.setflags(write=False)
+    positive("spacing_wavelengths", grid["spacing_wavelengths"], 50)
+    return x, make_grid(x, uniform=uniform, **grid)
+
+
+def _deltas(deltas: Sequence[float]) -> tuple[float, ...]:
+    if not len(deltas):
+        raise ValueError("D+ is empty; give at least one delta")
+    if len(deltas) > MAX_POINTS:
+        raise ValueError(f"D+ has {len(deltas)} points; at most {MAX_POINTS} are allowed")
+    return tuple(finite("each delta", delta) for delta in deltas)
 
 
 def _positions(positions: Sequence[float], n: int) -> Floats:

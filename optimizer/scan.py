@@ -1,6 +1,6 @@
 """The true extreme of a smooth function of phase over an interval, by subdivision.
 
-Both figures that are stated over an interval come down to showing that a trigonometric polynomial
+Both figures that are stated over an interval come down to showing that a smooth function
 g is nowhere negative. If g'' <= C, then g stays above zero across a cell of width h exactly when
 the parabola through its ends does: sqrt(g(left)) + sqrt(g(right)) >= h sqrt(C / 2). Cells that
 fail this test are cut finer, so no dip between samples is missed, however narrow.
@@ -8,6 +8,7 @@ fail this test are cut finer, so no dip between samples is missed, however narro
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +21,27 @@ Mask = NDArray[np.bool_]
 TOLERANCE = 1e-9
 """The relative accuracy of an extreme."""
 
-_PARTS = 24
-# Only a function that is flat to within rounding keeps more cells open. The lowest are followed.
-_MAX_CELLS = 1024
+_PARTS = 72
+_MANY = 64
+_MAX_SAMPLES = 1 << 19
+_MAX_TERMS = 1 << 19
+_MAX_FAINT_TERMS = 1 << 14
 
-Sampler = Callable[[Floats, Floats], tuple[Floats, Floats | float]]
+
+@dataclass(frozen=True)
+class Curve:
+    """A function f of phase, with a weight w >= 0, for elements at the centred positions `x`."""
+
+    x: Floats
+    sample: Callable[[Floats, float, int], tuple[Floats, Floats]]
+    """f and w at some steps (columns) from every start (rows), given starts, step and count."""
+    curvature: float
+    """Bounds the second derivative of w (f - t) from above, for any t that f takes."""
+    floors: Callable[[Floats, Floats, float], Floats] | None = None
+    """From those samples and the step, a lower bound of f in each cell, for where f is flat."""
+    faint: float = 0.0
+    """Below this weight w (f - t) is too near zero to be bounded away from it in any time. Of such
+    cells only the lowest are followed: f is a plain slope or valley there."""
 
 
 def rotations(first: Floats, second: Floats) -> Complexes:
@@ -33,32 +50,53 @@ def rotations(first: Floats, second: Floats) -> Complexes:
     return table
 
 
-def least(
-    sample: Sampler, low: float, high: float, aperture: float, curvature: float
-) -> tuple[float, float]:
-    """The smallest value of f between `low` and `high`, and where it is taken.
+def steps(x: Floats, step: float, count: int) -> Complexes:
+    """exp(j x k step) for every x (rows) and k from 0 to count - 1, with one exponential each."""
+    table = np.empty((count, len(x)), dtype=complex)
+    table[0], table[1:] = 1, np.exp(1j * step * x)
+    return table.cumprod(axis=0).T
 
-    `sample(starts, offsets)` gives f and a weight w >= 0 at every start (rows) plus every offset
-    (columns). `curvature` bounds the second derivative of w (f - t) for any level t that f takes.
-    """
+
+def power(values: Complexes) -> Floats:
+    return values.real**2 + values.imag**2
+
+
+def least(curve: Curve, low: float, high: float) -> tuple[float, float]:
+    """The smallest value of the curve between `low` and `high`, and where it is taken."""
+    count = len(curve.x)
     # Sampling as a square lets the samplers factor each exponential into a matrix product.
-    parts = math.isqrt(int(2 * aperture * (high - low))) + 1
-    width = (high - low) / parts
-    starts = low + width * np.arange(parts, dtype=float)
+    side = math.isqrt(int((curve.x[-1] - curve.x[0]) * (high - low))) + 1
+    span = (high - low) / side
+    pending = [(low + span * np.arange(side, dtype=float), span, side)]
     best, where = math.inf, low
-    while True:
-        width /= parts
-        offsets = width * np.arange(parts + 1, dtype=float)
-        values, weights = sample(starts, offsets)
+    while pending and best != 0:
+        starts, span, parts = pending.pop()
+        width = span / parts
+        values, weights = curve.sample(starts, width, parts + 1)
         row, column = divmod(int(values.argmin()), parts + 1)
         if values[row, column] < best:
-            best, where = float(values[row, column]), float(starts[row] + offsets[column])
-        room = np.sqrt(weights * (values - (best - TOLERANCE * abs(best))))
-        rows, columns = np.nonzero(room[:, :-1] + room[:, 1:] < width * math.sqrt(curvature / 2))
-        if not len(rows) or best == 0 or width < 1e-14 * high:
-            return best, min(where, high)
-        if len(rows) > _MAX_CELLS:
+            best, where = float(values[row, column]), float(starts[row] + column * width)
+        level = best - TOLERANCE * abs(best)
+        room = np.sqrt(weights * (values - level))
+        doubtful = room[:, :-1] + room[:, 1:] < width * math.sqrt(curve.curvature / 2)
+        rows, columns = doubtful.nonzero()
+        if not len(rows) or width < 1e-14 * high:
+            continue
+
+        if len(rows) > _MANY:
+            if curve.floors is not None:
+                doubtful &= curve.floors(values, weights, width) < level
+            faint = doubtful & (np.minimum(weights[:, :-1], weights[:, 1:]) < curve.faint)
+            doubtful &= ~faint
+            if doubtful.sum() > 16 * len(starts) and 4 * values.size <= _MAX_SAMPLES:
+                # Sampling these rows more finely is cheaper than starting so many new ones.
+                pending.append((starts, span, 4 * parts))
+                continue
+            rows, columns = faint.nonzero()
             ends = np.minimum(values[rows, columns], values[rows, columns + 1])
-            lowest = np.argpartition(ends, _MAX_CELLS)[:_MAX_CELLS]
-            rows, columns = rows[lowest], columns[lowest]
-        starts, parts = starts[rows] + offsets[columns], _PARTS
+            lowest = np.argsort(ends)[: min(max(_MAX_FAINT_TERMS // count, 16), 1024)]
+            doubtful[rows[lowest], columns[lowest]] = True
+            rows, columns = doubtful.nonzero()
+        cells, batch = starts[rows] + columns * width, min(_MAX_TERMS // count, 4096)
+        pending += [(cells[at : at + batch], width, _PARTS) for at in range(0, len(cells), batch)]
+    return best, min(where, high)

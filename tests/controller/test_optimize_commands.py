@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import click
 import numpy as np
@@ -136,7 +137,9 @@ def test_an_interrupted_sweep_keeps_what_it_had_and_resumes():
         "2",
     ]
     command = [*COMMAND, *arguments, "--time-limit-s", "100"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A test run that a shell put in the background would hand down an ignored SIGINT.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         wait_until(lambda: len(list(Cache(cache_path()).entries())) == 2, 60)
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()

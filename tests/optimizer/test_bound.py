@@ -78,3 +78,17 @@ def test_the_bound_in_degrees_grows_towards_endfire():
     setting = {"snr_db": 10, "snapshots": 100, "spacing_wavelengths": 0.5}
     assert bound_deg(0.02, **setting) == pytest.approx(0.0576730, rel=1e-5)
     assert bound_deg(0.02, **setting, angle_deg=60) == pytest.approx(0.115346, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["scattered", "edges"])
+def test_the_highest_of_hundreds_of_like_lobes_is_found(kind):
+    elements = np.sort(np.random.default_rng(0).permutation(600)[:200])
+    if kind == "edges":
+        elements = np.r_[:100, 500:600]
+    figures = evaluate(Problem(600, 200, delta_min=1, points=2), elements)
+    least = oracles.polished_minimum(
+        lambda deltas: oracles.papers_information(elements, deltas), 1, math.pi, 12_000
+    )
+    assert figures.worst_crb_continuous == pytest.approx(1 / least, rel=1e-8)
+    peak = oracles.sidelobe_db(elements, 2 * math.pi / 600, math.pi, 12_000)
+    assert figures.peak_sidelobe_db == pytest.approx(peak, abs=1e-7)
