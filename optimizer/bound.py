@@ -17,6 +17,8 @@ from .scan import Complexes, Curve, Floats, least, power, rotations, steps
 
 ALIASED = 1e-12
 """Two sources alias when the spread, per element, is below this."""
+IN_PHASE = 1e-7
+"""Any selection of elements whose e lie this close to one value aliases."""
 
 _BLOCK = 1 << 18
 
@@ -65,15 +67,21 @@ def least_on_interval(positions: Floats, low: float, high: float) -> tuple[float
 
 
 def alias_period(positions: Floats, up_to: float) -> float | None:
-    """The smallest delta, if any is within `up_to`, at which all these elements are in phase."""
-    offsets = positions - positions[0]
-    step = 2 * math.pi / float((offsets[1:] - offsets[:-1]).min())
-    if not (count := int(up_to / step * (1 + 1e-12))):
+    """The smallest delta, if any is within `up_to`, at which these elements alias.
+
+    Positions that were rounded on their way through a file still count as a lattice.
+    """
+    step = 2 * math.pi / float((positions[1:] - positions[:-1]).min())
+    if not (count := int(up_to / step + 1e-4)):
         return None
     candidates = step * np.arange(1, count + 1)
-    turns = np.multiply.outer(candidates / (2 * math.pi), offsets)
-    in_phase = candidates[np.abs(turns - turns.round()).max(axis=1) < 1e-9]
-    return float(in_phase[0]) if len(in_phase) else None
+    turns = np.multiply.outer(candidates / (2 * math.pi), positions - positions[0]).round()
+    phases = 2 * math.pi * (turns - turns.mean(axis=1, keepdims=True))
+    x = positions - positions.mean()
+    fitted = (phases * x).sum(axis=1) / (x @ x)
+    spread = ((phases - np.multiply.outer(fitted, x)) ** 2).sum(axis=1)
+    found = fitted[(spread < 1.1 * ALIASED * len(x)) & (fitted <= up_to * (1 + 1e-12))]
+    return float(found[0]) if len(found) else None
 
 
 def crb(value: float) -> float:

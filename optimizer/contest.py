@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .beam import peak_db
-from .bound import crb, least_on_grid, least_on_interval
+from .bound import IN_PHASE, crb, least_on_grid, least_on_interval
 from .budget import Budget
 from .problem import Problem
 from .routes import Rule
@@ -73,7 +73,8 @@ class Contest:
 
     @property
     def lower_bound(self) -> float:
-        return crb(self.bar if self.settled else self.ceiling * (1 + SLACK))
+        # The margin is for rounding in the tables, which the closest sources allowed bring to 1e-8.
+        return crb(max(self.ceiling, self.bar) * (1 + SLACK / 2))
 
     def limit(self, ceiling: float) -> None:
         """Record that no allowed selection is worth more than both this and the bar."""
@@ -182,8 +183,10 @@ class Contest:
         """No selection beats all usable elements together, nor the M outermost with one source."""
         grid, x = self.problem.grid, self.problem.x[self.usable]
         ends = np.array(grid.interval) if self.problem.continuous else grid.deltas[[0, -1]]
-        together = least_on_grid(x, ends, False)[0]
+        together, delta = least_on_grid(x, ends, False)
         outermost = float(np.sort(self.tables.x[self.usable] ** 2)[-self.problem.m :].sum())
+        if together == 0 and np.abs(np.expm1(1j * delta * (x - x[0]))).max() > IN_PHASE:
+            together = outermost  # They count as aliased, but a few of them alone may not.
         self.scale = together * self.problem.m / len(x) or 1.0
         """A typical worth, which keeps the solvers' numbers near 1."""
         return min(together, outermost) * (1 + SLACK)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
+from .bound import IN_PHASE
 from .contest import Contest
 from .scan import Complexes, Floats, Indices, Mask
 
@@ -130,7 +131,7 @@ class Relaxation:
             if slopes[row] == 0 and values[row] == 0:
                 # The point aliases, and no fit can show it: only an element out of phase helps.
                 u = tables.sources.rows[row]
-                cut[:] = np.where(np.abs(u - u[point.argmax()]) < 1e-7, 0.0, np.inf)
+                cut[:] = np.where(np.abs(u - u[point.argmax()]) < IN_PHASE, 0.0, np.inf)
         # One element that reaches the ceiling alone satisfies the cut, however large its term.
         cuts = np.minimum(cuts, contest.ceiling) / contest.scale
         self._add(-cuts[cuts @ point < level * (1 - tolerance)], 1.0, 0.0)

@@ -144,6 +144,11 @@ def test_a_thinned_uniform_array_folds_like_the_uniform_one():
     assert thinned.worst_crb == pytest.approx(evaluate(Problem(16, 5), positions).worst_crb)
 
 
+def test_a_lattice_is_recognised_through_rounded_positions():
+    rounded = Problem(9, 4, positions=(np.arange(9) * 4 / 3).round(7))
+    assert rounded.grid.interval[1] == pytest.approx(3 * math.pi / 4)
+
+
 def test_importing_the_optimizer_loads_no_solver():
     code = "import sys, arrayctl.optimizer; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -83,6 +83,14 @@ def test_where_every_selection_aliases_the_bound_is_proven_infinite():
     assert selection.proven_optimal
 
 
+def test_an_array_on_the_very_edge_of_aliasing_gets_no_false_proof():
+    positions = np.arange(25.0)
+    positions[7] += 6e-7
+    problem = Problem(25, 3, positions=positions)
+    witness = evaluate(problem, [0, 7, 24]).worst_crb
+    assert solve(problem, time_limit_s=100).lower_bound <= witness < math.inf
+
+
 def test_continuous_beats_the_grid_optimum_between_the_points():
     on_grid = solve(Problem(24, 5, delta_min=0.4, points=8))
     anywhere = solve(Problem(24, 5, delta_min=0.4, points=8, continuous=True))
