@@ -1,6 +1,6 @@
 """Wiring, routing, links and switch families."""
 
-from .errors import DeviceError, LinkError, SwitchingError, WiringError
+from .errors import DeviceError, LinkError
 from .interface import (
     Changes,
     Family,
@@ -13,11 +13,9 @@ from .interface import (
     Trace,
     Verification,
 )
-from .switchboard import Connection, Switchboard
 
 __all__ = [
     "Changes",
-    "Connection",
     "DeviceError",
     "Family",
     "LinkError",
@@ -27,9 +25,6 @@ __all__ = [
     "Starter",
     "Switch",
     "SwitchDriver",
-    "Switchboard",
-    "SwitchingError",
     "Trace",
     "Verification",
-    "WiringError",
 ]

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..optimizer.threads import one_thread
 from . import doubts
 from .bound import scene_bound_deg, source_powers
 from .counting import Criterion, check_sources, count_sources, independent_signals
@@ -15,7 +16,6 @@ from .covariance import Covariance
 from .geometry import Geometry, convention
 from .likelihood import MAX_SOURCES, most_likely
 from .spectra import highest_peaks
-from .threads import one_thread
 
 Method = Literal["ml", "music", "bartlett"]
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..optimizer.threads import one_thread
 from .geometry import Complexes, Reals
-from .threads import one_thread
 
 MAX_CHANNELS = 2048
 

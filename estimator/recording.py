@@ -8,8 +8,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .calibration import Calibration, SignalPath
-from .containers import naming
 from .covariance import MAX_CHANNELS, Covariance
+from .formats.containers import naming
 
 Block = NDArray[Any]
 """Complex, with a row for each channel."""

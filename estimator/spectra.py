@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..optimizer.threads import one_thread
 from .counting import check_sources, independent_signals
 from .covariance import PRECISION, Covariance
 from .fitting import Fits, refine, residuals_at
 from .geometry import Complexes, Geometry, Reals, check_angles
 from .likelihood import peaks
-from .threads import one_thread
 
 Scan = Literal["music", "bartlett"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scs  # type: ignore[import-untyped,unused-ignore]
+import scs
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
 from .budget import Expired

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from .errors import Impossible, NotFound
 from .problem import Problem
 from .scan import Indices
 from .selection import Selection, judged
+from .threads import one_thread
 
 # Each method is the function of its name in its module, which is imported on first use.
 METHODS = {
@@ -51,8 +50,7 @@ def solve(
     rng = np.random.default_rng(whole("seed", seed, 0, 2**63 - 1))
     budget = Budget(positive("time_limit_s", time_limit_s, MAX_TIME_LIMIT_S), stop)
     timed_out = False
-    # These matrices are small: BLAS threads gain nothing, and on a busy machine they lose much.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_thread():
         contest = Contest(problem, budget, progress, until)
         try:
             _check_wiring(contest)
@@ -76,13 +74,6 @@ def load(method: str) -> Callable[[Contest, np.random.Generator], None]:
     run: Callable[[Contest, np.random.Generator], None]
     run = getattr(import_module(f".{METHODS[method]}", __package__), method)
     return run
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def _starting(problem: Problem, start: Iterable[int]) -> Indices:

@@ -52,7 +52,7 @@ def take_layout(n: int | None, options: dict[str, Any]) -> "Layout":
 
 
 def _positions(text: str) -> tuple[float, ...]:
-    from ..positions import read_positions
+    from ..config.positions import read_positions
 
     try:
         return tuple(NumberList().convert(text, None, None))

@@ -78,7 +78,7 @@ def _from_files(
     from ...estimator import calibrating
     from ...estimator.documents import check_target
     from ...estimator.geometry import check_angles
-    from ..sensing_files import FileOptions
+    from ..sensing.files import FileOptions
 
     if angles_deg is not None and angle_variable:
         raise click.UsageError("give --angle-deg or --angle-variable, not both")

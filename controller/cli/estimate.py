@@ -83,9 +83,9 @@ def _from_files(
     params: dict[str, Any],
 ) -> list[dict[str, Any]]:
     from ...estimator import Calibration
-    from ..sensing import estimate_recording
-    from ..sensing_files import FileOptions
-    from ..sensing_request import EstimateRequest
+    from ..sensing.angles import estimate_recording
+    from ..sensing.files import FileOptions
+    from ..sensing.request import EstimateRequest
 
     request = EstimateRequest(**params)
     options = FileOptions(**described)

@@ -59,7 +59,7 @@ def init(
       arrayctl init keysight-matrix lab -N 64 --receivers 16 --layout crossbar
       arrayctl init keysight-coil -N 24 --receivers 4 --throws 8 --park
     """
-    from ..commissioning_starter import CONFIG_NAME, TABLE_NAME, StarterRequest, write_starter
+    from ..config.starter import CONFIG_NAME, TABLE_NAME, StarterRequest, write_starter
 
     for setting in settings:
         if "=" not in setting:

@@ -13,12 +13,12 @@ from ...drivers.switchboard import Connection
 from ...estimator import Calibration
 from ...estimator.errors import NewerFormat
 from ...sim.array import SimulatedArray
-from ..calibrating import sweep
 from ..config import Config
 from ..errors import ArrayError, Code
 from ..protocol import MAX_CAPTURE_SAMPLES
-from ..sensing import estimate_capture
-from ..sensing_request import EstimateRequest
+from ..sensing.angles import estimate_capture
+from ..sensing.request import EstimateRequest
+from ..sensing.sweep import sweep
 from . import params
 from .bulletin import Bulletin
 from .commands import Commands

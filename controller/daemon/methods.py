@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from ..errors import Code
-from ..sensing_request import EstimateRequest
+from ..sensing.request import EstimateRequest
 from . import params
 
 

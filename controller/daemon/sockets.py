@@ -10,7 +10,7 @@ import zmq
 from zmq.utils import z85
 
 from .. import keys
-from ..channel import Socket
+from ..client.channel import Socket
 from ..endpoints import Endpoint
 from ..errors import ArrayError, Code
 from ..protocol import MAX_REQUEST_BYTES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arrayctl.estimator.reading import open_recordings
+from arrayctl.estimator.formats.reading import open_recordings
 from arrayctl.estimator.recording import Layout
 from tests.estimator.scenes import receive
 

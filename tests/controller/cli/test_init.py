@@ -1,7 +1,7 @@
 import pytest
 
 from arrayctl.controller.config import load_config
-from arrayctl.controller.config_wiring import driver_names
+from arrayctl.controller.config.wiring import driver_names
 from tests.controller.cli.commissioning import check, emulated_starter, invoke
 from tests.support import run, run_json
 

@@ -1,0 +1,219 @@
+"""The Python client of the daemon."""
+
+import base64
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from ..errors import ArrayError, Code
+from ..protocol import DEFAULT_ENDPOINT
+from .channel import Channel, Target
+from .events import follow
+
+Result = dict[str, Any]
+Progress = Callable[[Result], None]
+
+
+class Client:
+    """Commands a daemon. Methods return the JSON of the protocol, and raise `ArrayError`.
+
+    A call that gets no answer within `timeout_s` raises, and its command will not start later.
+    Slow work is followed as a job, so it may take longer for as long as the daemon answers.
+    `name` is how the daemon's history and leases call this client. `key` (a .key_secret file)
+    and `server_key` (the daemon's .key file) are for daemons that use CURVE.
+    """
+
+    def __init__(
+        self,
+        endpoint: str | None = None,
+        *,
+        timeout_s: float = 5.0,
+        name: str | None = None,
+        key: str | Path | None = None,
+        server_key: str | Path | None = None,
+    ) -> None:
+        self._target = Target.of(
+            endpoint or os.environ.get("ARRAYCTL_ENDPOINT") or DEFAULT_ENDPOINT,
+            timeout_s,
+            key or os.environ.get("ARRAYCTL_KEY"),
+            server_key or os.environ.get("ARRAYCTL_SERVER_KEY"),
+        )
+        self._channel = Channel(self._target)
+        self._signature = {"client": name or _default_name()}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    @property
+    def endpoint(self) -> str:
+        return str(self._target.endpoint)
+
+    def call(self, method: str, /, **params: Any) -> Any:
+        """Any method of the protocol."""
+        return self._channel.call(method, self._signature | params)
+
+    def status(self) -> Result:
+        result: Result = self._channel.call("status", {})
+        return result
+
+    def select(
+        self, m: int | None = None, *, progress: Progress | None = None, **params: Any
+    ) -> Result:
+        """Connect the best `m` elements."""
+        return self._run("select", _given(m=m) | params, progress)
+
+    def apply(
+        self, elements: Iterable[int] | None = None, *, mask: str | None = None, **params: Any
+    ) -> Result:
+        """Connect exactly these elements, given as numbers, as a `mask` or as a `routing`."""
+        listed = None if elements is None else list(elements)
+        return self._run("apply", _given(elements=listed, mask=mask) | params)
+
+    def park(self, **params: Any) -> Result:
+        """Disconnect everything that the switches can disconnect."""
+        return self._run("park", params)
+
+    def exclude(
+        self,
+        elements: Iterable[int] = (),
+        *,
+        paths: Iterable[Mapping[str, int]] = (),
+        **params: Any,
+    ) -> Result:
+        """Take elements or paths out of use, and move to the best selection without them."""
+        return self._run("exclude", {"elements": list(elements), "paths": list(paths), **params})
+
+    def restore(
+        self,
+        elements: Iterable[int] | None = None,
+        *,
+        paths: Iterable[Mapping[str, int]] | None = None,
+        **params: Any,
+    ) -> Result:
+        """Undo `exclude` for these elements or paths; for all of them, if none is named."""
+        named = _given(elements=elements, paths=paths)
+        return self._run("restore", {name: list(items) for name, items in named.items()} | params)
+
+    def capture(self, snapshots: int | None = None, **params: Any) -> Result:
+        """`samples` is a complex numpy array with a row for each of `elements`."""
+        import numpy as np
+
+        result: Result = self.call("capture", **_given(snapshots=snapshots), **params)
+        samples = np.frombuffer(base64.b64decode(result["samples"]), "<c8")
+        return result | {"samples": samples.reshape(len(result["elements"]), -1).copy()}
+
+    def estimate(self, **params: Any) -> Result:
+        """Capture, and find the angles of the sources."""
+        return self._run("estimate", params)
+
+    def calibrate(
+        self, angle_deg: float, *, progress: Progress | None = None, **params: Any
+    ) -> Result:
+        """Measure the gain and phase of every path, from a single source at a known angle."""
+        return self._run("calibrate", {"angle_deg": angle_deg, **params}, progress)
+
+    def simulate(self, **scene: Any) -> Result:
+        """Change keys of a simulated array's `[sim]` table, and return the whole table."""
+        return self._run("simulate", scene)
+
+    def submit(self, method: str, /, *, expires_in_s: float = 600.0, **params: Any) -> str:
+        """Start a command as a job, and return its id for `wait` and `cancel`."""
+        request = self._signature | params | {"job": True}
+        job: str = self._channel.call(method, request, expires_in_s)["job"]
+        return job
+
+    def wait(self, job: str, *, progress: Progress | None = None) -> Result:
+        """Wait for a job's result. `progress` is called now and then with what the job reports."""
+        return self._follow(job, progress, renew=False)
+
+    def cancel(self, job: str) -> None:
+        """Ask a job to stop. `wait` tells whether that was in time."""
+        self.call("job.cancel", id=job)
+
+    def events(self) -> Generator[Result, None, None]:
+        """Yield a `snapshot` of the status, and then every event, heartbeats included.
+
+        After a `gap` (events were missed) or `lost` (the daemon is gone) comes a new snapshot.
+        The generator has sockets of its own: close it when you are done.
+        """
+        return follow(self._target)
+
+    @contextlib.contextmanager
+    def lease(self, ttl_s: float = 10.0) -> Iterator[None]:
+        """Keep others from switching. The lease ends `ttl_s` after this process does.
+
+        If it was lost on the way, commands, captures and leaving the block raise.
+        """
+        token = self.call("lease.acquire", ttl_s=ttl_s)["lease"]
+        self._signature["lease"] = token
+        done = threading.Event()
+        renewer = threading.Thread(target=self._renew, args=(token, ttl_s / 3, done), daemon=True)
+        renewer.start()
+        try:
+            yield
+        except BaseException:
+            with contextlib.suppress(ArrayError):
+                self._release(done, renewer)
+            raise
+        self._release(done, renewer)
+
+    def _renew(self, token: str, interval_s: float, done: threading.Event) -> None:
+        target = replace(self._target, timeout_s=min(interval_s, self._target.timeout_s))
+        with contextlib.closing(Channel(target)) as channel:
+            while not done.wait(interval_s):
+                # A lost lease shows at the holder's next call, where it can be acted on.
+                with contextlib.suppress(ArrayError):
+                    channel.call("lease.renew", {"lease": token})
+
+    def _release(self, done: threading.Event, renewer: threading.Thread) -> None:
+        done.set()
+        renewer.join()
+        self.call("lease.release", lease=self._signature.pop("lease"))
+
+    def _run(self, method: str, params: Result, progress: Progress | None = None) -> Result:
+        result: Result = self.call(method, **{"job": "if_slow", **params})
+        if "job" not in result or "job" in params:
+            return result
+        try:
+            return self._follow(result["job"], progress, renew="deadline_s" not in params)
+        except KeyboardInterrupt:
+            with contextlib.suppress(ArrayError):
+                self.cancel(result["job"])
+            raise
+
+    def _follow(self, job: str, progress: Progress | None, renew: bool) -> Result:
+        wait_s = min(0.25, self._target.timeout_s / 4)
+        while True:
+            try:
+                state = self.call("job.wait", id=job, wait_s=wait_s, renew=renew)
+            except ArrayError as error:
+                if error.code == Code.OUTCOME_UNKNOWN:
+                    raise
+                message = f"the outcome of job {job} is unknown: {error}"
+                raise ArrayError(Code.OUTCOME_UNKNOWN, message, {"outcome": "unknown"}) from None
+            if failure := state["error"]:
+                raise ArrayError(failure["code"], failure["message"], failure.get("data"))
+            if state["state"] == "done":
+                result: Result = state["result"]
+                return result
+            if progress and state["progress"]:
+                progress(state["progress"])
+
+
+def _given(**params: Any) -> Result:
+    return {name: value for name, value in params.items() if value is not None}
+
+
+def _default_name() -> str:
+    user = os.environ.get("USER") or os.environ.get("USERNAME") or "python"
+    return f"{user[:60]} (pid {os.getpid()})"

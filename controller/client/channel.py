@@ -1,0 +1,223 @@
+"""A client's socket: one request at a time, each under one deadline."""
+
+import contextlib
+import itertools
+import json
+import math
+import os
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from ..endpoints import Endpoint
+from ..errors import ArrayError, Code
+from ..protocol import MAX_REQUEST_BYTES
+
+Socket = zmq.Socket[bytes]
+
+# Waits are sliced so that Ctrl-C gets through on Windows.
+WAIT_SLICE_MS = 50
+_CLOCK_GOOD_FOR_S = 60.0
+_HANDSHAKE_FAILURES = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A daemon, and what it takes to talk to it."""
+
+    endpoint: Endpoint
+    timeout_s: float
+    key_pair: tuple[bytes, bytes] | None = None
+    server_key: bytes | None = None
+
+    @classmethod
+    def of(
+        cls, endpoint: str, timeout_s: float, key: str | Path | None, server_key: str | Path | None
+    ) -> "Target":
+        address = Endpoint.parse(endpoint)
+        if address.host == "*" or not (address.path or address.port):
+            raise ValueError(f"a client needs the daemon's host and port, not {endpoint}")
+        if not 0 < timeout_s < math.inf:
+            raise ValueError(f"timeout_s must be a positive number, not {timeout_s}")
+        if not (key or server_key):
+            return cls(address, timeout_s)
+        if not (key and server_key):
+            raise ValueError("CURVE needs both your own key and the server's key")
+        from .. import keys
+
+        return cls(address, timeout_s, keys.key_pair(Path(key)), keys.public_key(Path(server_key)))
+
+    def socket(self, context: zmq.Context[Socket], kind: int, endpoint: Endpoint) -> Socket:
+        """A socket that is ready to connect to that endpoint of the daemon."""
+        socket = context.socket(kind)
+        socket.linger = 0
+        socket.ipv6 = endpoint.is_ipv6
+        if self.key_pair and self.server_key:
+            socket.curve_publickey, socket.curve_secretkey = self.key_pair
+            socket.curve_serverkey = self.server_key
+        return socket
+
+
+class Channel:
+    """Safe to share among threads, which take turns, and to use on both sides of a fork."""
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._ids = itertools.count(1)
+        self._reset()
+
+    def _reset(self) -> None:
+        self._pid = os.getpid()
+        self._lock = threading.Lock()
+        self._sockets: tuple[Socket, Socket] | None = None
+        self._boot_id = ""
+        self._clock_offset_s = 0.0
+        self._clock_read_s = -math.inf
+
+    def call(self, method: str, params: Mapping[str, Any], expires_in_s: float = 0.0) -> Any:
+        """The request expires when we stop waiting for it, or `expires_in_s` later."""
+        if self._pid != os.getpid():
+            self._reset()
+        with self._lock:
+            give_up_s = time.monotonic() + self._target.timeout_s
+            if method == "status":
+                return self._status(params, give_up_s)
+            if time.monotonic() - self._clock_read_s > _CLOCK_GOOD_FOR_S:
+                self._status({}, give_up_s)
+            try:
+                return self._command(method, params, give_up_s, expires_in_s)
+            except ArrayError as error:
+                if not error.data.get("refused_on_arrival") or time.monotonic() >= give_up_s:
+                    raise
+            # The daemon restarted, or this machine slept: our idea of its clock was wrong.
+            self._status({}, give_up_s)
+            return self._command(method, params, give_up_s, expires_in_s)
+
+    def close(self) -> None:
+        if self._pid == os.getpid():
+            with self._lock:
+                self._disconnect()
+
+    def _status(self, params: Mapping[str, Any], give_up_s: float) -> Any:
+        status = self._exchange("status", params, give_up_s)
+        # Taken on receipt, the offset errs toward expiring early, never late.
+        self._clock_read_s = time.monotonic()
+        self._clock_offset_s = status["clock_s"] - self._clock_read_s
+        self._boot_id = status["boot_id"]
+        return status
+
+    def _command(
+        self, method: str, params: Mapping[str, Any], give_up_s: float, expires_in_s: float
+    ) -> Any:
+        deadline_s = give_up_s + expires_in_s + self._clock_offset_s
+        timed = {"deadline_s": deadline_s, "boot_id": self._boot_id, **params}
+        return self._exchange(method, timed, give_up_s)
+
+    def _exchange(self, method: str, params: Mapping[str, Any], give_up_s: float) -> Any:
+        request_id = next(self._ids)
+        message = {"jsonrpc": "2.0", "id": request_id, "method": method, "params": params}
+        frame = _encode(message)
+        socket = self._connect()
+        sent = False
+        while time.monotonic() < give_up_s:
+            try:
+                if not sent:
+                    socket.send(frame)
+                    sent = True
+                reply = self._decode(socket.recv())
+            except zmq.Again:
+                continue
+            # Any other id answers a call that Ctrl-C cut short.
+            if reply.get("id") in (request_id, None):
+                if error := reply.get("error"):
+                    raise ArrayError(error["code"], error["message"], error.get("data"))
+                return reply["result"]
+        raise self._give_up(method, sent)
+
+    def _decode(self, frame: bytes) -> dict[str, Any]:
+        with contextlib.suppress(ValueError):
+            reply = json.loads(frame.decode())
+            if isinstance(reply, dict) and ("result" in reply or "error" in reply):
+                return reply
+        self._disconnect()
+        raise ArrayError(Code.UNREACHABLE, f"{self._target.endpoint} is not an arrayctl daemon")
+
+    def _give_up(self, method: str, sent: bool) -> ArrayError:
+        silence = f"no answer from {self._target.endpoint} within {self._target.timeout_s:g} s"
+        cause = self._likely_cause()
+        # Closing throws away what is still queued, so that it cannot run when the daemon returns.
+        self._disconnect()
+        if sent and method != "status":
+            advice = f"the outcome of {method} is unknown; `status` tells where the switches are"
+            return ArrayError(Code.OUTCOME_UNKNOWN, f"{silence}: {advice}", {"outcome": "unknown"})
+        return ArrayError(Code.UNREACHABLE, f"{silence}; {cause}")
+
+    def _likely_cause(self) -> str:
+        from zmq.utils.monitor import recv_monitor_message
+
+        assert self._sockets
+        monitor = self._sockets[1]
+        if not monitor.poll(0):
+            return "is `arrayctl serve` running there?"
+        if recv_monitor_message(monitor)["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            return "the handshake was refused, most likely because your key is not in allowed_keys"
+        if self._target.key_pair:
+            return "the handshake failed, most likely because the server key is not the daemon's"
+        return "the handshake failed, most likely because the daemon wants a key"
+
+    def _connect(self) -> Socket:
+        if self._sockets is None:
+            endpoint = self._target.endpoint
+            socket = self._target.socket(zmq.Context(), zmq.DEALER, endpoint)
+            socket.immediate = True
+            socket.sndtimeo = socket.rcvtimeo = WAIT_SLICE_MS
+            self._sockets = socket, socket.get_monitor_socket(_HANDSHAKE_FAILURES)
+            try:
+                socket.connect(str(endpoint))
+            except zmq.ZMQError as error:
+                self._disconnect()
+                raise ValueError(f"cannot connect to {endpoint}: {error.strerror}") from None
+        return self._sockets[0]
+
+    def _disconnect(self) -> None:
+        if self._sockets:
+            (socket, monitor), self._sockets = self._sockets, None
+            self._clock_read_s = -math.inf
+            socket.disable_monitor()
+            monitor.close(0)
+            socket.close()
+            socket.context.term()
+
+
+def _plain(value: Any) -> Any:
+    """Lets callers pass numpy values, ranges and sets."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, range | set | frozenset):
+        return list(value)
+    raise ValueError(f"a {type(value).__name__} cannot be sent as JSON")
+
+
+_ENCODER = json.JSONEncoder(allow_nan=False, default=_plain, separators=(",", ":"))
+
+
+def _encode(message: dict[str, Any]) -> bytes:
+    try:
+        frame = _ENCODER.encode(message).encode()
+    except ValueError as error:
+        raise ArrayError(Code.INVALID_PARAMS, f"{message['method']}: {error}") from None
+    if len(frame) > MAX_REQUEST_BYTES:
+        raise ArrayError(
+            Code.INVALID_REQUEST,
+            f"the request has {len(frame)} bytes; the limit is {MAX_REQUEST_BYTES}",
+        )
+    return frame

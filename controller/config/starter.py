@@ -1,0 +1,219 @@
+"""The starter config and wiring table that `arrayctl init` writes."""
+
+import json
+import re
+import tempfile
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ...drivers.interface import Family
+from ...drivers.layouts import LayoutName, regular_wiring
+from ...drivers.table import format_table
+from ...drivers.wiring import MAX_ELEMENTS
+from ..errors import explain
+from ..protocol import DEFAULT_ENDPOINT
+from . import CONFIG_VERSION, Config, load_config
+from .toml_file import suggestion
+from .wiring import family_of
+
+CONFIG_NAME = "arrayctl.toml"
+TABLE_NAME = "wiring.csv"
+_USUAL_RECEIVERS = 4
+_USUAL_THROWS = 4
+
+_CONFIG = """\
+# Test this file and the instruments with: arrayctl check --config {config}
+# Elements and receivers count from 0. File names are relative to this file.
+version = {version}
+
+[array]
+elements = {elements}
+spacing_wavelengths = {spacing_wavelengths}
+# positions = "positions.csv"  # for a non-uniform array, in units of the spacing
+
+[daemon]
+endpoint = {endpoint}
+
+{devices}
+[wiring]
+# Edit the table until it matches your cables.
+table = "{table}"
+"""
+
+_TABLE_HEAD = """\
+# An element reaches a receiver while every row with that pair holds.
+# A row whose element is the word park names the position in which a switch connects nothing.
+"""
+
+
+@dataclass(frozen=True)
+class StarterRequest:
+    """What is left as None is chosen to suit the family."""
+
+    driver: str
+    elements: int | None = None
+    receivers: int | None = None
+    layout: LayoutName = "banks"
+    throws: int | None = None
+    park: bool = False
+    addresses: Sequence[str] = ()
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """Keys of the device's table, with their values as typed."""
+    spacing_wavelengths: float = 0.5
+    endpoint: str = DEFAULT_ENDPOINT
+
+
+def write_starter(request: StarterRequest, folder: Path) -> Config:
+    """Write both files or neither, and never over another."""
+    for name in (CONFIG_NAME, TABLE_NAME):
+        if (folder / name).exists() or (folder / name).is_symlink():
+            raise ValueError(
+                f"{folder / name} exists already; move it away, or name another folder"
+            )
+    texts = _texts(request)
+    _require_loadable(texts)
+    folder.mkdir(parents=True, exist_ok=True)
+    written = []
+    try:
+        for name, text in texts.items():
+            with open(folder / name, "x", encoding="utf-8") as file:
+                written.append(folder / name)
+                file.write(text)
+    except BaseException:
+        for path in written:
+            path.unlink()
+        raise
+    return load_config(folder / CONFIG_NAME)
+
+
+def _texts(request: StarterRequest) -> dict[str, str]:
+    kind = family_of(request.driver)
+    if not hasattr(kind, "starter"):
+        raise ValueError(f"driver {request.driver} has no starter; see its package's documentation")
+    body = kind.starter.settings
+    for key, value in request.settings.items():
+        if key not in (keys := [each for each in kind.model_fields if each != "driver"]):
+            raise ValueError(f"{request.driver} has no key {key[:40]!r}; {suggestion(key, keys)}")
+        body = _with_key(body, key, _as_toml(value))
+    try:
+        settings = kind.model_validate(tomllib.loads(body))
+    except ValidationError as error:
+        raise ValueError(explain(error)) from None
+    elements, receivers = _size(request, kind.starter.throws)
+    wired = elements if request.layout == "crossbar" else -(-elements // receivers)
+    boxes = _boxes_needed(settings, receivers, request.throws or wired + request.park)
+    bodies = _device_tables(request, body, settings, boxes)
+    wiring = regular_wiring(
+        request.layout,
+        elements,
+        receivers,
+        dict.fromkeys(bodies, settings),
+        throws=request.throws,
+        park=request.park,
+    )
+    config = _CONFIG.format(
+        config=CONFIG_NAME,
+        version=CONFIG_VERSION,
+        elements=elements,
+        spacing_wavelengths=request.spacing_wavelengths,
+        endpoint=_quoted(request.endpoint),
+        devices="\n".join(f"[devices.{name}]\n{each.rstrip()}\n" for name, each in bodies.items()),
+        table=TABLE_NAME,
+    )
+    return {TABLE_NAME: _TABLE_HEAD + format_table(wiring), CONFIG_NAME: config}
+
+
+def _size(request: StarterRequest, most_throws: int) -> tuple[int, int]:
+    """The numbers of elements and receivers."""
+    throws = max((request.throws or min(most_throws, _USUAL_THROWS)) - request.park, 1)
+    elements, receivers = request.elements, request.receivers
+    if request.layout == "crossbar":
+        elements = elements or (request.throws or min(most_throws, 16)) - request.park or 1
+        return elements, receivers or min(elements, _USUAL_RECEIVERS)
+    receivers = receivers or (-(-elements // throws) if elements else _USUAL_RECEIVERS)
+    elements = elements or receivers * throws
+    if elements > MAX_ELEMENTS:
+        raise ValueError(f"that makes {elements} elements, and the limit is {MAX_ELEMENTS}")
+    return elements, receivers
+
+
+def _boxes_needed(settings: Family, switches: int, throws: int) -> int:
+    for index in range(switches):
+        try:
+            settings.hop(index, throws - 1, throws)
+        except ValueError as error:
+            if index == 0:
+                raise ValueError(
+                    f"each receiver needs a switch of {throws} throws, but {error}"
+                ) from None
+            return -(-switches // index)
+    return 1
+
+
+def _device_tables(
+    request: StarterRequest, body: str, settings: Family, boxes: int
+) -> dict[str, str]:
+    """The body of each device's table, by name."""
+    local = getattr(settings, "address", None)
+    if local is None:
+        if request.addresses:
+            raise ValueError(f"driver {request.driver} takes no address")
+        return {request.driver if request.driver == "sim" else "rack": body}
+    if 0 < len(request.addresses) < boxes:
+        raise ValueError(f"these switches fill {boxes} instruments; give --address once for each")
+    addresses = request.addresses or [_nth_address(local, box) for box in range(boxes)]
+    names = (f"box{number}" for number in count(1)) if addresses[1:] else iter(["rack"])
+    if request.addresses:  # The comment above the address tells of the one that is replaced.
+        body = re.sub(r"(?m)(^#.*\n)+(?=address\s*=)", "", body)
+    return {next(names): _with_key(body, "address", _quoted(each)) for each in addresses}
+
+
+def _nth_address(first: str, nth: int) -> str:
+    if port := re.search(r"::([0-9]+)::SOCKET$", first):
+        return f"{first[: port.start()]}::{int(port[1]) + nth}::SOCKET"
+    return f"{first}-{nth + 1}" if nth else first
+
+
+def _with_key(body: str, key: str, value: str) -> str:
+    """The table's body with this key set, in place if it is there already."""
+    lines = body.splitlines()
+    start = next((at for at, line in enumerate(lines) if re.match(rf"{key}\s*=", line)), None)
+    if start is None:
+        return "\n".join([*lines, f"{key} = {value}"])
+    end = next(at for at in count(start + 1) if _is_toml("\n".join(lines[start:at])))
+    comment = re.search(r"  # [^\"']*$", lines[start]) if end == start + 1 else None
+    lines[start:end] = [f"{key} = {value}{comment[0] if comment else ''}"]
+    return "\n".join(lines)
+
+
+def _as_toml(typed: str) -> str:
+    """Numbers, lists, true and false stand as typed, and anything else is text."""
+    return typed if typed.isprintable() and _is_toml(f"key = {typed}") else _quoted(typed)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _is_toml(text: str) -> bool:
+    try:
+        tomllib.loads(text)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _require_loadable(texts: Mapping[str, str]) -> None:
+    with tempfile.TemporaryDirectory() as trial:
+        for name, text in texts.items():
+            Path(trial, name).write_text(text, encoding="utf-8")
+        try:
+            load_config(Path(trial, CONFIG_NAME))
+        except ValueError as error:
+            # The mistakes are in the options, so places in files that will not exist are no help.
+            raise ValueError(re.sub(rf"(?m)^{re.escape(trial)}.*?: ", "", str(error))) from None

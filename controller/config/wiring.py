@@ -1,0 +1,150 @@
+"""The `[devices.NAME]` and `[wiring]` tables of the config.
+
+Each step notes its mistakes in the file and gives None, and later steps check what they still can.
+"""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...drivers.errors import WiringError
+from ...drivers.families import family, family_names
+from ...drivers.interface import Family
+from ...drivers.layouts import LayoutName, regular_wiring
+from ...drivers.table import TableError, read_table
+from ...drivers.wiring import MAX_ELEMENTS, MAX_RECEIVERS, Wiring
+from ...sim.switch import SimFamily
+from .toml_file import ConfigFile, closest, suggestion
+
+_DEVICE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}")
+
+Declared = Mapping[str, Family | None]
+"""Each device of the config, with None for one that has mistakes."""
+
+
+class WiringSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    table: str | None = None
+    layout: LayoutName | None = None
+    receivers: int | None = Field(default=None, ge=1, le=MAX_RECEIVERS)
+    throws: int | None = Field(default=None, ge=1, le=MAX_ELEMENTS + 1)
+    park: bool = False
+
+
+def driver_names() -> list[str]:
+    return ["sim", *family_names()]
+
+
+def family_of(driver: str) -> type[Family]:
+    if driver not in (names := driver_names()):
+        raise ValueError(f"there is no driver {driver[:40]!r}; {suggestion(driver, names)}")
+    return SimFamily if driver == "sim" else family(driver)
+
+
+def read_devices(file: ConfigFile, tables: Mapping[str, object]) -> Declared:
+    if not all(isinstance(table, dict) for table in tables.values()):
+        cause = "[devices] holds a table for each instrument; head each one like [devices.rack]"
+        file.complain(("devices",), cause)
+    declared: dict[str, Family | None] = {}
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            continue
+        if not _DEVICE_NAME.fullmatch(name):
+            file.complain(
+                ("devices", name), "a device's name has up to 32 letters, digits, _ and -"
+            )
+        elif name.lower() in map(str.lower, declared):
+            file.complain(("devices", name), f"{name} differs from another device only in case")
+        declared[name] = _device(file, name, table)
+    return declared
+
+
+def _device(file: ConfigFile, name: str, table: dict[str, Any]) -> Family | None:
+    key = ("devices", name)
+    if "driver" in table:
+        try:
+            return file.validate(family_of(str(table["driver"])), key, table)
+        except ValueError as error:
+            file.complain((*key, "driver"), str(error))
+    elif typed := next((each for each in table if closest(each, ["driver"])), None):
+        file.complain((*key, typed), f"[devices.{name}] has no key {typed!r}; did you mean driver?")
+    elif not file.unreadable(*key, "driver"):
+        file.complain(key, f"[devices.{name}] needs a driver: {', '.join(driver_names())}")
+    return None
+
+
+def read_wiring(
+    file: ConfigFile, table: dict[str, Any], elements: int | None, devices: Declared
+) -> tuple[Wiring | None, bool]:
+    """The wiring, and whether that is the whole of it."""
+    settings = file.validate(WiringSettings, ("wiring",), table)
+
+    def read(path: Path) -> tuple[Wiring | None, bool]:
+        try:
+            return read_table(
+                path, elements, devices, settings.receivers if settings else None
+            ), True
+        except TableError as error:
+            file.include(error)
+            return error.wiring, False
+
+    if settings and (settings.table is None) == (settings.layout is None):
+        file.complain(("wiring",), "[wiring] needs either table or layout, but not both")
+    elif isinstance(table.get("table"), str):
+        for key in {"throws", "park"} & set(table):
+            file.complain(("wiring", key), f"{key} goes with layout, not with a table")
+        return file.read(("wiring", "table"), table["table"], read) or (None, False)
+    elif settings and (wiring := _regular(file, settings, elements, devices)):
+        return wiring, True
+    return None, False
+
+
+def _regular(
+    file: ConfigFile, settings: WiringSettings, elements: int | None, declared: Declared
+) -> Wiring | None:
+    devices = {name: each for name, each in declared.items() if each}
+    if settings.receivers is None:
+        file.complain(("wiring",), "a layout needs the key receivers")
+    elif settings.layout and elements and devices and devices == declared:
+        try:
+            return regular_wiring(
+                settings.layout,
+                elements,
+                settings.receivers,
+                devices,
+                throws=settings.throws,
+                park=settings.park,
+            )
+        except WiringError as error:
+            file.complain(("wiring", "layout"), str(error))
+    return None
+
+
+def usable_devices(
+    file: ConfigFile, declared: Declared, wiring: Wiring | None, whole: bool
+) -> dict[str, Family]:
+    """The devices that can hold their switches."""
+    usable = {}
+    owners: dict[object, str] = {}
+    for name, settings in declared.items():
+        if settings is None:
+            continue
+        key = ("devices", name)
+        # Two drivers on one instrument would each take the other's switching for a fault.
+        owner = owners.setdefault(getattr(settings, "address", key), name)
+        if owner != name:
+            cause = f"{owner} has this address too; an instrument is one device"
+            file.complain((*key, "address"), cause)
+        elif wiring and (switches := wiring.switches(name)):
+            try:
+                settings.build(name, switches)
+                usable[name] = settings
+            except ValueError as error:
+                file.complain(key, f"the wiring does not fit {name}: {error}")
+        elif whole:
+            file.complain(key, f"no row of the wiring table uses the device {name}")
+    return usable

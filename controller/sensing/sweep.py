@@ -1,0 +1,191 @@
+"""The calibration sweep: step over every path while one source stands at a known angle."""
+
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Any
+
+from ...drivers.errors import SwitchingError, WiringError
+from ...drivers.interface import Samples
+from ...drivers.wiring import Pair
+from ...estimator.calibration import Calibration, name_paths, retuned
+from ...estimator.covariance import Covariance
+from ...estimator.gains import Chain, Wavefront, about_weak, aligned, live_gains
+from ...estimator.geometry import check_angles
+from ..errors import ArrayError, Code
+from .angles import positions_of
+from .sweep_route import Route, Step
+
+if TYPE_CHECKING:
+    from ..config import Config
+
+MIN_SNAPSHOTS = 16
+
+# With the source off, stop before the relays have been through every path.
+_SILENT_CAPTURES = 8
+# SNR times snapshots. A phase is then good to about 3 degrees, and to 1 degree.
+_LEAST_ENERGY, _GOOD_ENERGY = 500, 5000
+# A second signal's power, as a share of the source's.
+_MOST_INTERFERENCE, _SOME_INTERFERENCE = 0.1, 0.01
+
+
+def sweep(
+    config: "Config",
+    measure: Callable[[dict[int, int]], Samples],
+    *,
+    angle_deg: float,
+    conjugate: bool = False,
+    exclude: Collection[int] = (),
+    avoid: Collection[Pair] = frozenset(),
+    progress: Callable[[dict[str, Any]], None] = lambda _: None,
+) -> Calibration:
+    """Measure every wired path but those of `exclude`d elements and those to `avoid`.
+
+    `measure` connects a routing and captures. `progress` gets `done` and `total`, in paths.
+    """
+    check_angles(angle_deg, "angle_deg")
+    excluded = set(exclude)
+    paths = [
+        path
+        for path in config.wiring.paths
+        if path.element not in excluded and path.pair not in avoid
+    ]
+    route = Route(paths)
+    findings = _Findings(config, angle_deg, conjugate)
+    most: int | None = None
+    while step := route.next_step(most):
+        progress({"done": len(findings.chain.gains) + len(findings.dead), "total": len(paths)})
+        pairs = [path.pair for path in step.paths]
+        try:
+            samples = measure(dict(pairs))
+        except WiringError:
+            # Between them, paths without a conflict can still bring a stray element to a receiver.
+            if len(pairs) == 2:
+                findings.unreachable.append(pairs[-1])
+                route.drop(pairs[-1:])
+            most = max(2, len(pairs) // 2)
+            continue
+        except SwitchingError as error:
+            stuck = error.stuck_paths.intersection(pairs)
+            if error.outcome == "unknown" or not stuck:
+                raise
+            findings.dead |= stuck
+            route.drop(stuck)
+            continue
+        most = None
+        if live := findings.add(step, samples):
+            route.measured(step, live)
+        else:
+            route.postpone(step)
+    progress({"done": len(paths), "total": len(paths)})
+    return findings.calibration(route.pending + findings.unreachable)
+
+
+class _Findings:
+    def __init__(self, config: "Config", angle_deg: float, conjugate: bool) -> None:
+        self.chain = Chain()
+        self.dead: set[Pair] = set()
+        self.unreachable: list[Pair] = []
+        self._array = config.array
+        self._angle_deg = angle_deg
+        self._conjugate = conjugate
+        self._silent: set[Pair] = set()
+        self._first: Samples | None = None
+        self._captures = 0
+        self._energy = float("inf")
+        self._interference = 0.0
+
+    def add(self, step: Step, samples: Samples) -> dict[Pair, complex]:
+        """Return the gains of the live paths; none if the capture proves nothing."""
+        self._check_receivers(samples)
+        self._captures += 1
+        pairs = [path.pair for path in step.paths]
+        wavefront = self._wavefront(pairs, samples)
+        live = live_gains(pairs, wavefront)
+        if step.anchor is None and (len(live) < 2 or wavefront.energy < _LEAST_ENERGY):
+            self._silent.update(pair for pair in pairs if pair not in live)
+            if not self.chain.gains and self._captures >= _SILENT_CAPTURES:
+                raise _no_source()
+            return {}
+        if step.anchor is not None and step.anchor not in live:
+            raise _failed(
+                f"the signal vanished from {name_paths([step.anchor])}, which had it before; "
+                "keep the source on and check that path's relays"
+            )
+        self._check_signal(wavefront)
+        self.chain.add(live)
+        self.dead.update(pair for pair in pairs if pair not in live)
+        return live
+
+    def calibration(self, unmeasured: list[Pair]) -> Calibration:
+        if self._first is None:
+            raise WiringError("no two paths can be connected at once, so none can be compared")
+        if not self.chain.gains:
+            raise _no_source()
+        gains = {pair: gain for pair, gain in self.chain.strong().items() if pair not in self.dead}
+        dead = self.dead | (self.chain.gains.keys() - gains) | self._silent.intersection(unmeasured)
+        warnings = about_weak(gains)
+        if alone := sorted(set(unmeasured) - dead):
+            warnings.append(f"no working path can be connected beside {name_paths(alone)}")
+        if self._energy < _GOOD_ENERGY:
+            warnings.append(
+                "the source was weak, so phases may be off by more than a degree; "
+                "take more snapshots"
+            )
+        if self._interference > _SOME_INTERFERENCE:
+            warnings.append(
+                f"a second signal with {self._interference:.0%} of the source's power was present, "
+                "and has bent the gains"
+            )
+        return Calibration(
+            gains,
+            frozenset(dead),
+            frequency_hz=self._first.frequency_hz,
+            receiver_run=self._first.receiver_run,
+            spacing_wavelengths=self._array.spacing_wavelengths,
+            conjugate=self._conjugate,
+            captures=self._captures,
+            warnings=tuple(warnings),
+        )
+
+    def _wavefront(self, pairs: list[Pair], samples: Samples) -> Wavefront:
+        elements = [element for element, _ in pairs]
+        data = samples.data[[receiver for _, receiver in pairs]]
+        if data.shape[1] < MIN_SNAPSHOTS:
+            raise ValueError(f"calibration needs at least {MIN_SNAPSHOTS} snapshots a capture")
+        return Wavefront.of(
+            aligned(
+                Covariance.of_blocks([data], elements),
+                positions_of(self._array, elements),
+                self._angle_deg,
+                self._array.spacing_wavelengths,
+                self._conjugate,
+            )
+        )
+
+    def _check_receivers(self, samples: Samples) -> None:
+        first = self._first = self._first or samples
+        if samples.receiver_run != first.receiver_run:
+            raise _failed("the receivers restarted during the sweep; calibrate again")
+        if retuned(first.frequency_hz or 0.0, samples.frequency_hz or 0.0):
+            raise _failed("the receivers were retuned during the sweep; calibrate again")
+
+    def _check_signal(self, wavefront: Wavefront) -> None:
+        if wavefront.interference > _MOST_INTERFERENCE:
+            raise _failed("more than one source is present; leave only the one at the known angle")
+        self._interference = max(self._interference, wavefront.interference)
+        if wavefront.energy < _LEAST_ENERGY:
+            raise _failed(
+                "the source is too weak to tell dead paths from live ones; raise its level or "
+                "take more snapshots"
+            )
+        self._energy = min(self._energy, wavefront.energy)
+
+
+def _no_source() -> ArrayError:
+    return _failed(
+        "no two paths carry a clear common signal; switch the source on, raise its level or take "
+        "more snapshots"
+    )
+
+
+def _failed(reason: str) -> ArrayError:
+    return ArrayError(Code.NOT_READY, f"cannot calibrate: {reason}")

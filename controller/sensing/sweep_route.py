@@ -1,0 +1,109 @@
+"""The order in which a calibration sweep visits the paths.
+
+Each routing holds one *anchor*, a path that is already measured, and as many new paths as fit
+beside it. Anchors are taken from as near to the first capture as the wiring allows, so that the
+errors of one step are not handed on to the next. On a crossbar, the first capture anchors all.
+"""
+
+import heapq
+from bisect import insort
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from ...drivers.wiring import Pair, SignalPath, SwitchId
+from ...estimator.gains import LEAKAGE, typical
+
+# A path with less than this share of its capture's typical gain makes a noisy anchor.
+_WEAK = 0.5
+
+
+@dataclass(frozen=True)
+class Step:
+    paths: tuple[SignalPath, ...]
+    anchor: Pair | None
+    """None starts afresh: no measured path can ever be connected together with these."""
+    depth: int
+    """The number of anchors between this capture and the first."""
+
+
+class Route:
+    def __init__(self, paths: Iterable[SignalPath]) -> None:
+        reachable: dict[int, list[SignalPath]] = defaultdict(list)
+        for path in sorted(paths, key=lambda path: path.pair):
+            reachable[path.receiver].append(path)
+        self._pending: dict[int, dict[int, SignalPath]] = defaultdict(dict)
+        for rank, (receiver, own) in enumerate(reachable.items()):
+            # Staggered, or at the end every receiver would wait for the same few elements.
+            first = rank * len(own) // len(reachable)
+            self._pending[receiver] = {path.element: path for path in own[first:] + own[:first]}
+        # By receiver, best first: (weak, depth, element, path).
+        self._anchors: dict[int, list[tuple[bool, int, int, SignalPath]]] = defaultdict(list)
+        self._tried: set[Pair] = set()
+
+    @property
+    def pending(self) -> list[Pair]:
+        return [path.pair for paths in self._pending.values() for path in paths.values()]
+
+    def next_step(self, most: int | None = None) -> Step | None:
+        """A routing of at most so many paths, the anchor first."""
+        spent = []
+        step = None
+        for _, depth, _, receiver, index in heapq.merge(*map(self._ranked, list(self._anchors))):
+            anchor = self._anchors[receiver][index][-1]
+            if len(paths := self._fill([anchor], set())) > 1:
+                step = Step(paths[:most], anchor.pair, depth + 1)
+                break
+            spent.append((receiver, index))
+        # Nothing is ever added to the pending paths, so an anchor that fits none never will.
+        for receiver, index in reversed(spent):
+            del self._anchors[receiver][index]
+        while step is None and (paths := self._fill([], self._tried)):
+            if len(paths) > 1:
+                step = Step(paths[:most], None, 0)
+            else:
+                self._tried.add(paths[0].pair)
+        return step
+
+    def measured(self, step: Step, live: Mapping[Pair, complex]) -> None:
+        level = typical(live.values())
+        for path in step.paths:
+            if path.pair != step.anchor:
+                del self._pending[path.receiver][path.element]
+                if (size := abs(live.get(path.pair, 0))) >= LEAKAGE * level:
+                    weak = size < _WEAK * level
+                    insort(self._anchors[path.receiver], (weak, step.depth, path.element, path))
+
+    def postpone(self, step: Step) -> None:
+        """These paths showed no common signal. They come up again only beside an anchor."""
+        self._tried.update(path.pair for path in step.paths)
+
+    def drop(self, pairs: Iterable[Pair]) -> None:
+        for element, receiver in pairs:
+            self._pending[receiver].pop(element, None)
+            anchors = self._anchors[receiver]
+            anchors[:] = [anchor for anchor in anchors if anchor[2] != element]
+
+    def _ranked(self, receiver: int) -> Iterator[tuple[bool, int, int, int, int]]:
+        """An anchor takes up its receiver, so receivers with less left to do go first."""
+        for index, (weak, depth, _, _) in enumerate(self._anchors[receiver]):
+            yield weak, depth, len(self._pending[receiver]), receiver, index
+
+    def _fill(self, chosen: list[SignalPath], skip: set[Pair]) -> tuple[SignalPath, ...]:
+        """Add a pending path on every receiver that has one without a conflict."""
+        elements = {path.element for path in chosen}
+        taken = {path.receiver for path in chosen}
+        held: dict[SwitchId, str] = {
+            hop.switch_id: hop.position for path in chosen for hop in path.hops
+        }
+        busiest_first = sorted(self._pending, key=lambda each: -len(self._pending[each]))
+        for receiver in (each for each in busiest_first if each not in taken):
+            for path in self._pending[receiver].values():
+                if path.element in elements or path.pair in skip:
+                    continue
+                if all(held.get(hop.switch_id, hop.position) == hop.position for hop in path.hops):
+                    chosen.append(path)
+                    elements.add(path.element)
+                    held.update((hop.switch_id, hop.position) for hop in path.hops)
+                    break
+        return tuple(chosen)

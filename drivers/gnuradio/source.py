@@ -1,0 +1,170 @@
+"""Live samples from a GNU Radio flowgraph, none of them from before the last switching.
+
+Each capture subscribes afresh. A publisher sends a subscriber nothing from before it joined, so no
+queue of ZeroMQ's or TCP's can hold old samples; what the radio and the flowgraph hold is dropped
+by time tags, or else by subscribing only after the discard time.
+"""
+
+import time
+from contextlib import closing
+
+import numpy as np
+import zmq
+
+from ..errors import DeviceError, LinkError
+from ..interface import Samples
+from . import StreamSettings
+from .subscriptions import Disconnected, Subscription, Watcher
+from .timeline import Timeline
+from .wire import Malformed, Message
+
+MAX_SAMPLES = 2**26
+
+
+class StreamSource:
+    """A `SampleSource` for one ZMQ PUB Sink. Used by one thread at a time."""
+
+    def __init__(self, settings: StreamSettings, receivers: int) -> None:
+        self._settings = settings
+        self._receivers = receivers
+        self._name = f"samples ({settings.address})"
+        self._context: zmq.Context[zmq.Socket[bytes]] | None = None
+        self._watcher: Watcher | None = None
+
+    def listen(self) -> None:
+        """Follow the stream's tags from now on, rather than from the first capture. Never waits."""
+        if self._watcher is None:
+            self._context = zmq.Context()
+            self._watcher = Watcher(self._subscribe, self._new_timeline)
+
+    def capture(self, snapshots: int, *, not_before_s: float = 0.0) -> Samples:
+        if not 1 <= snapshots <= (most := MAX_SAMPLES // self._receivers):
+            raise ValueError(f"snapshots must be from 1 to {most}, not {snapshots}")
+        self.listen()
+        settings, watcher = self._settings, self._watcher
+        assert watcher
+        # Capped, so that a clock which was set back cannot make a capture wait for hours.
+        wait_s = settings.discard_s + min(not_before_s - time.time(), settings.timeout_s)
+        discard_ends = time.monotonic() + max(wait_s, 0)
+        deadline = discard_ends + settings.timeout_s
+        watcher.timed.wait(max(wait_s, 0))
+        while True:
+            discarded = time.monotonic() >= discard_ends
+            if samples := self._attempt(watcher, snapshots, not_before_s, discarded, deadline):
+                return samples
+            time.sleep(max(discard_ends - time.monotonic(), 0))
+
+    def close(self) -> None:
+        if self._watcher and self._context:
+            self._watcher.stop()
+            self._context.term()
+        self._watcher = self._context = None
+
+    def _subscribe(self) -> Subscription:
+        assert self._context
+        return Subscription(self._context, self._settings.address, self._receivers)
+
+    def _new_timeline(self) -> Timeline:
+        settings = self._settings
+        return Timeline(settings.clock_error_s, settings.sample_rate_hz, settings.frequency_hz)
+
+    def _attempt(
+        self,
+        watcher: Watcher,
+        snapshots: int,
+        not_before_s: float,
+        discarded: bool,
+        deadline: float,
+    ) -> Samples | None:
+        """The samples, or None if only the discard time, not yet over, could vouch for them."""
+        try:
+            gathering = _Gathering(watcher.timeline(), self._receivers, snapshots, not_before_s)
+            with closing(self._subscribe()) as subscription:
+                while not gathering.complete:
+                    if (left_s := deadline - time.monotonic()) <= 0:
+                        cause = gathering.shortfall(subscription.reached, self._settings.timeout_s)
+                        raise LinkError(f"{self._name}: {cause}")
+                    if message := subscription.receive(left_s):
+                        gathering.add(message)
+                        if not (discarded or gathering.timeline.timed):
+                            return None
+        except Disconnected:
+            cause = "the flowgraph stopped or restarted during the capture"
+            if not subscription.reached:
+                cause = "what listens there is not a ZMQ PUB Sink"
+            raise LinkError(f"{self._name}: {cause}") from None
+        except zmq.ZMQError as error:
+            raise LinkError(f"{self._name}: cannot connect: {error.strerror}") from None
+        except Malformed as error:
+            raise DeviceError(f"{self._name}: {error}") from None
+        return gathering.samples(watcher.receiver_run())
+
+
+class _Gathering:
+    """Gathers one unbroken run of fresh snapshots, starting over at each break."""
+
+    def __init__(
+        self, timeline: Timeline, receivers: int, snapshots: int, not_before_s: float
+    ) -> None:
+        self.timeline = timeline
+        self._data = np.empty((receivers, snapshots), dtype=np.complex128)
+        self._not_before_s = not_before_s
+        self._filled = self._messages = self._breaks = 0
+        self._all_timed = True
+
+    @property
+    def complete(self) -> bool:
+        return self._filled == self._data.shape[1]
+
+    def add(self, message: Message) -> None:
+        if self.timeline.restarted(message):
+            raise Disconnected
+        unbroken = self.timeline.follow(message, time.time())
+        self._messages += 1
+        # The first message was filling before we subscribed. Dropping it also means that every
+        # message used starts where the last one ended, which a wrong vector length cannot fake.
+        if self._messages == 1 or not unbroken:
+            self._breaks += self._messages > 1
+            self._filled, self._all_timed = 0, True
+            return
+        timed = self.timeline.timed
+        first = self.timeline.too_early(message, self._not_before_s) if timed else 0
+        fresh = message.samples[first:][: self._data.shape[1] - self._filled]
+        if not (finite := np.isfinite(fresh).all(axis=0)).all():
+            raise Malformed(
+                f"receiver {np.argmin(finite)} delivers NaN or infinity; "
+                "check that the sink's type is complex (float32)"
+            )
+        self._data[:, self._filled : self._filled + len(fresh)] = fresh.T
+        self._filled += len(fresh)
+        self._all_timed &= timed
+
+    def samples(self, receiver_run: str) -> Samples:
+        return Samples(
+            data=self._data,
+            fresh_by="time_tags" if self._all_timed else "discard_time",
+            sample_rate_hz=self.timeline.sample_rate_hz,
+            frequency_hz=self.timeline.frequency_hz,
+            receiver_run=receiver_run,
+        )
+
+    def shortfall(self, reached: bool, timeout_s: float) -> str:
+        """Why the snapshots are still not all there, and what to do."""
+        receivers, snapshots = self._data.shape
+        within = f"within {timeout_s:g} s"
+        if not reached:
+            return f"nothing answered {within}; start the flowgraph, or correct the address"
+        if not self._messages:
+            return f"the sink is there but sent nothing {within}; check the flowgraph's source"
+        if self._breaks:
+            return (
+                f"{self._breaks} gaps left no unbroken run of {snapshots} snapshots {within}; "
+                f"check that the sink's vector length is {receivers}, "
+                "then lower the sample rate or the snapshots"
+            )
+        if self.timeline.timed and self._messages > 1 and not self._filled:
+            return (
+                f"no sample from after the switching came {within}: by their time tags they are "
+                f"{self.timeline.lag_s:.3g} s old; set the radio's clock, or raise timeout_s"
+            )
+        return f"only {self._filled} of {snapshots} snapshots came {within}; raise timeout_s"
