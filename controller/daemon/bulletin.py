@@ -31,8 +31,8 @@ class Bulletin:
         self._warnings: dict[str, str] = {}
         self._encoded: bytes | None = None
         self._sequence = 0
-        self.outgoing: deque[bytes] = deque()
-        """Events that the socket's thread has yet to publish."""
+        self.outgoing: deque[dict[str, Any]] = deque()
+        """Events that the socket's thread has yet to publish. Replies go first."""
 
     def close(self) -> None:
         self.doorbell.close()
@@ -73,7 +73,7 @@ class Bulletin:
             self._encoded = encode(self._fields | {"warnings": [*self._warnings.values()]})[1:]
         return b'{"clock_s":%.6f,"sequence":%d,%b' % (now_s(), self._sequence, self._encoded)
 
-    def heartbeat(self) -> bytes:
+    def heartbeat(self) -> dict[str, Any]:
         return self._event("heartbeat", {})
 
     def _show(self, fields: dict[str, Any]) -> None:
@@ -95,6 +95,6 @@ class Bulletin:
         elif before:
             self._announce("recovery", f"no longer: {before}", {"cause": topic})
 
-    def _event(self, kind: str, fields: dict[str, Any]) -> bytes:
+    def _event(self, kind: str, fields: dict[str, Any]) -> dict[str, Any]:
         head = {"type": kind, "boot_id": self.boot_id, "sequence": self._sequence}
-        return encode(head | {"time_s": time.time()} | fields)
+        return head | {"time_s": time.time()} | fields

@@ -47,7 +47,7 @@ class Server:
     def flush(self) -> None:
         self._bulletin.take_posts()
         while self._bulletin.outgoing:
-            self._sockets.events.send(self._bulletin.outgoing.popleft())
+            self._sockets.events.send(jsonrpc.encode(self._bulletin.outgoing.popleft()))
 
     def _tick(self) -> None:
         self._dispatcher.tick()

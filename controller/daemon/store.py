@@ -31,6 +31,7 @@ _SCHEMA = f"""
     CREATE TABLE totals (id INTEGER PRIMARY KEY, body BLOB NOT NULL, crc INTEGER NOT NULL);
     PRAGMA user_version = {FORMAT_VERSION};
 """
+_APPEND = "INSERT INTO journal VALUES (?, ?, ?)"
 _DAMAGE_CODES = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR}
 
 Paths = tuple[tuple[int, int], ...]
@@ -105,9 +106,9 @@ class Store:
         with self._lock:
             self.memory = memory or self.memory
             self._relays.update(operations)
-            self._history.append(encode(entry))
-            row = {"entry": entry, "memory": vars(self.memory), "operations": operations or {}}
-            self._unsaved.append(encode(row | {"receipt": receipt}))
+            self._history.append(told := encode(entry))
+            rest = {"memory": vars(self.memory), "operations": operations or {}, "receipt": receipt}
+            self._unsaved.append(b'{"entry":%b,%b' % (told, encode(rest)[1:]))
             self._save()
 
     def sync(self) -> None:
@@ -141,17 +142,27 @@ class Store:
             return
         rows = [_sealed(*row) for row in enumerate(self._unsaved, self._last_id + 1)]
         last_id = rows[-1][0]
-        with self._reporting("save"), self._database as database:
-            database.executemany("INSERT INTO journal VALUES (?, ?, ?)", rows)
-            # A backlog may have overflowed and dropped rows; the totals still count them.
+        try:
+            # A backlog may have overflowed and dropped rows; new totals still count them.
             if last_id % _TRIM_EVERY == 0 or len(rows) > 1:
-                database.execute("DELETE FROM totals")
-                totals = _sealed(last_id, encode(self._relays))
-                database.execute("INSERT INTO totals VALUES (?, ?, ?)", totals)
-                database.execute("DELETE FROM journal WHERE id <= ?", (last_id - self._length,))
+                self._save_and_trim(rows)
+            else:
+                self._database.execute(_APPEND, rows[0])
+        except sqlite3.Error as error:
+            raise self._fault("save", error) from None
         self._last_id = last_id
         self._unsaved.clear()
         self._unsynced = True
+
+    def _save_and_trim(self, rows: list[tuple[int, bytes, int]]) -> None:
+        last_id = rows[-1][0]
+        with self._database as database:
+            database.execute("BEGIN")
+            database.executemany(_APPEND, rows)
+            database.execute("DELETE FROM totals")
+            totals = _sealed(last_id, encode(self._relays))
+            database.execute("INSERT INTO totals VALUES (?, ?, ?)", totals)
+            database.execute("DELETE FROM journal WHERE id <= ?", (last_id - self._length,))
 
     def _open(self) -> None:
         if not self.path.exists():
@@ -159,7 +170,9 @@ class Store:
         # SQLite would take an emptied file for a new one, and delete the log beside it.
         if not self.path.stat().st_size:
             raise _Damaged("it is empty")
-        self._database = sqlite3.connect(self.path, timeout=0, check_same_thread=False)
+        self._database = sqlite3.connect(
+            self.path, timeout=0, isolation_level=None, check_same_thread=False
+        )
         try:
             self._load()
         except BaseException:
@@ -210,8 +223,11 @@ class Store:
         try:
             yield
         except sqlite3.Error as error:
-            message = f"cannot {verb} {self.path}: {error}; is the disk full, or read-only?"
-            raise ArrayError(Code.STORAGE_FAULT, message) from None
+            raise self._fault(verb, error) from None
+
+    def _fault(self, verb: str, error: sqlite3.Error) -> ArrayError:
+        message = f"cannot {verb} {self.path}: {error}; is the disk full, or read-only?"
+        return ArrayError(Code.STORAGE_FAULT, message)
 
 
 def set_aside(path: Path) -> Path:
