@@ -41,7 +41,11 @@ _EXPERIMENT = ("separation", "snr_db", "snapshots", "trials", "estimator")
 @click.option("--snr-db", type=NumberList(), help="The SNRs.  [default: -10,-5,0,5,10,20,30]")
 @click.option("--snapshots", type=int, help="Samples for each estimate.  [default: 100]")
 @click.option("--trials", type=int, help="For each selection and SNR.  [default: 200]")
-@click.option("--estimator", type=click.Choice(["ml", "music", "bartlett"]), help="[default: ml]")
+@click.option(
+    "--estimator",
+    type=click.Choice(["ml", "music", "bartlett"]),
+    help="As --method of estimate.  [default: ml]",
+)
 @click.option("--seed", type=int, help="Seeds the trials and the selections.  [default: 0]")
 @click.option("--time-limit-s", type=float, help="For finding each selection.  [default: 10]")
 @grid_options
@@ -65,13 +69,15 @@ def bench(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Simulate the RMS error and the gross errors of selections against SNR, beside the bound.
+    """Compare selections by Monte Carlo.
+
+    Simulates the RMS error and the gross errors of each against SNR, beside the bound.
 
     \b
       arrayctl bench --plot bench.png --csv bench.csv
       arrayctl bench --separation random --snapshots 10 --snr-db 0 --trials 400
       arrayctl bench -N 64 --elements 0-3,28-35,60-63 --selections edges
-      arrayctl bench --config bench.toml -M 16 --scheduler tcp://127.0.0.1:8786
+      arrayctl bench --config arrayctl.toml -M 8 --scheduler tcp://127.0.0.1:8786
     """
     from ...estimator.documents import write_whole
     from ...optimizer.parallel import run_all

@@ -66,7 +66,11 @@ def cache() -> None:
 @cache.command("list")
 @json_option
 def list_entries(as_json: bool) -> None:
-    """Show every entry, with its figures recomputed."""
+    """Show every entry, with its figures recomputed.
+
+    \b
+      arrayctl cache list
+    """
     store, _ = _open()
     entries = sorted(store.entries(), key=lambda each: (each.problem.n, each.problem.m))
     if as_json:
@@ -84,6 +88,9 @@ def verify(time_limit_s: float, jobs: int | None, as_json: bool) -> None:
     """Check the file and every entry, and solve each again.
 
     What is damaged is set aside and a false lower bound is corrected; either gives exit status 1.
+
+    \b
+      arrayctl cache verify --time-limit-s 60
     """
     from ...optimizer.exchange import verify_entries
 
@@ -116,7 +123,11 @@ def verify(time_limit_s: float, jobs: int | None, as_json: bool) -> None:
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 @json_option
 def export(file: Path, force: bool, as_json: bool) -> None:
-    """Write every entry to FILE as JSON, for `cache import` on another machine."""
+    """Write every entry to FILE, for another machine.
+
+    \b
+      arrayctl cache export selections.json
+    """
     from ...estimator.documents import check_target, write_whole
     from ...optimizer.exchange import exported
 
@@ -139,6 +150,9 @@ def import_file(file: Path, time_limit_s: float, jobs: int | None, as_json: bool
 
     No figure is taken from the file, and each lower bound is proven again. Entries that fail their
     checks are named and left out, with exit status 2.
+
+    \b
+      arrayctl cache import selections.json
     """
     from ...drivers.textfiles import read_text
     from ...optimizer.exchange import MAX_BYTES, import_entries, parse_export
@@ -169,7 +183,11 @@ def import_file(file: Path, time_limit_s: float, jobs: int | None, as_json: bool
 @cache.command()
 @json_option
 def clear(as_json: bool) -> None:
-    """Remove every entry."""
+    """Remove every entry.
+
+    \b
+      arrayctl cache clear
+    """
     removed = _open()[0].clear()
     _finish(as_json, {"removed": removed}, f"removed {_count(removed)}")
 

@@ -41,10 +41,11 @@ def calibrate(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Measure each path's gain and phase from one source at a known angle.
+    """Measure each path's gain and phase.
 
-    With FILES, this writes a file for `estimate --calibration`. Without, the daemon steps over
-    every path, names those that carry no signal, and uses the result from then on.
+    This takes one source at a known angle. With FILES, it writes a file for `estimate
+    --calibration`. Without, the daemon steps over every path, names those that carry no signal,
+    and uses the result from then on.
 
     \b
       arrayctl calibrate --angle-deg 0

@@ -26,9 +26,11 @@ def capture(
 ) -> None:
     """Save samples as SigMF, with their selection.
 
+    Writes FILE.sigmf-meta and FILE.sigmf-data. This needs the recordings extra.
+
     \b
-    arrayctl capture run1 --snapshots 1000
-    arrayctl estimate run1.sigmf-meta
+      arrayctl capture run1 --snapshots 1000
+      arrayctl estimate run1.sigmf-meta
     """
     from ...estimator import Calibration, save_sigmf
     from ...estimator.formats.sigmf_saving import sigmf_targets

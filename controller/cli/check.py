@@ -48,7 +48,6 @@ def check(
     mistake in the files and 1 for a fault of an instrument.
 
     \b
-    Examples:
       arrayctl check --config arrayctl.toml
       arrayctl check --config arrayctl.toml --dry-run 0,5,10,15
       arrayctl check --config arrayctl.toml --exercise --trace

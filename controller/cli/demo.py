@@ -22,7 +22,7 @@ def demo(as_json: bool) -> None:
     the relays over VISA, and estimates the angles of two close sources. It leaves nothing behind.
 
     \b
-    arrayctl demo
+      arrayctl demo
     """
     from ..client import Client
     from ..launch import launch

@@ -21,12 +21,12 @@ _MAX_LINE_BYTES = 4096
 
 
 @click.command()
-@click.argument("family", required=False)
+@click.argument("driver", required=False)
 @click.option("--config", type=EXISTING_FILE, help="Serve its devices at their own addresses.")
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
-    help="The TCP port for FAMILY; 0 takes a free one.  [default: 5025]",
+    help="The TCP port for DRIVER; 0 takes a free one.  [default: 5025]",
 )
 @click.option(
     "--pty",
@@ -34,13 +34,13 @@ _MAX_LINE_BYTES = 4096
     is_flag=False,
     flag_value="",
     metavar="[PATH]",
-    help="Serve FAMILY on a pseudo-terminal, linked at PATH or in a temporary folder.",
+    help="Serve DRIVER on a pseudo-terminal, linked at PATH or in a temporary folder.",
 )
-@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="A key of FAMILY.")
+@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="A key of DRIVER.")
 @click.option("--fault", "faults", multiple=True, metavar="COMMAND", help="Start with this fault.")
 @click.option("--alternate", is_flag=True, help="Take the other side of every unconfirmed quirk.")
 def emulate(
-    family: str | None,
+    driver: str | None,
     config: Path | None,
     port: int | None,
     pty: Path | None,
@@ -51,12 +51,12 @@ def emulate(
     """Serve emulated instruments on this machine, until Ctrl-C.
 
     \b
-      arrayctl emulate --config bench.toml
+      arrayctl emulate --config arrayctl.toml
       arrayctl emulate keysight-mux --port 5025
       arrayctl emulate numato --pty ./board.pty --fault "stick A"
 
-    Commands typed while it runs show the relays and inject faults. With several devices, put
-    the device's name first.
+    Commands typed while it runs in the foreground show the relays and inject faults. With
+    several devices, put the device's name first.
 
     \b
       state, history            the true contacts, now and lately
@@ -72,13 +72,13 @@ def emulate(
     from ...sim import emulators
     from ...sim.emulators.console import obey
 
-    if (family is None) == (config is None):
-        raise click.UsageError("give either a FAMILY, such as keysight-mux, or --config FILE")
+    if (driver is None) == (config is None):
+        raise click.UsageError("give either a DRIVER, such as keysight-mux, or --config FILE")
     if config and (port is not None or pty or overrides):
-        raise click.UsageError("--port, --pty and --set go with a FAMILY; a config has its own")
+        raise click.UsageError("--port, --pty and --set go with a DRIVER; a config has its own")
     if port is not None and pty:
         raise click.UsageError("give either --port or --pty")
-    wanted = _from_config(config) if config else _from_family(family or "", port, pty, overrides)
+    wanted = _from_config(config) if config else _from_driver(driver or "", port, pty, overrides)
     # Ending by exception removes the links to the pseudo-terminals.
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
@@ -119,11 +119,13 @@ def _from_config(path: Path) -> Mapping[str, dict[str, Any]]:
     return wanted
 
 
-def _from_family(
+def _from_driver(
     name: str, port: int | None, pty: Path | None, overrides: tuple[str, ...]
 ) -> Mapping[str, dict[str, Any]]:
     from ...sim.emulators.placing import starter_instrument
 
+    if name == "sim":
+        raise ValueError("the sim driver needs no emulator: run `arrayctl serve` alone")
     settings, switches = starter_instrument(name, overrides)
     place: dict[str, Any] = {"link": "tcp", "port": 5025 if port is None else port}
     if pty:

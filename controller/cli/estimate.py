@@ -16,9 +16,13 @@ from .recording_options import recording_options, refuse
 @click.option(
     "--method",
     type=click.Choice(["ml", "music", "bartlett"]),
-    help="[default: ml, and music for more than two sources]",
+    help="The estimator.  [default: ml, and music for more than two sources]",
 )
-@click.option("--count-by", type=click.Choice(["mdl", "aic"]), help="[default: mdl]")
+@click.option(
+    "--count-by",
+    type=click.Choice(["mdl", "aic"]),
+    help="How to count the sources.  [default: mdl]",
+)
 @click.option("--field-of-view-deg", type=float, help="Look only this far from broadside.")
 @click.option(
     "--conjugate", is_flag=True, help="Elements respond with exp(-j ...), not exp(+j ...)."
@@ -41,10 +45,11 @@ def estimate(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find the angles of the sources in a recording, or live through the daemon.
+    """Find the angles of the sources, live or in a recording.
 
     FILES is one SigMF, .npy, .npz or .mat file, or a GNU Radio cf32 file for each channel.
-    Angles are from broadside, positive toward higher element numbers.
+    Without it, the daemon takes the samples. Angles are from broadside, positive toward higher
+    element numbers.
 
     \b
       arrayctl estimate

@@ -14,15 +14,17 @@ _COUNT = click.IntRange(1, 4096)
 @click.command()
 @click.argument("driver")
 @click.argument("folder", default=".", type=click.Path(file_okay=False, path_type=Path))
-@click.option("-N", "--elements", type=_COUNT, metavar="N", help="The number of elements.")
-@click.option("--receivers", type=_COUNT, metavar="N", help="One switch is wired to each.")
+@click.option(
+    "-N", "--elements", type=_COUNT, metavar="COUNT", help="How many elements the array has."
+)
+@click.option("--receivers", type=_COUNT, metavar="COUNT", help="How many; each gets one switch.")
 @click.option(
     "--layout",
     type=click.Choice(["banks", "interleaved", "crossbar"]),
     help="Neighbours share a switch (banks, the default), neighbours are on different switches "
     "(interleaved), or every switch reaches every element (crossbar).",
 )
-@click.option("--throws", type=_COUNT, metavar="N", help="The size of each switch.")
+@click.option("--throws", type=_COUNT, metavar="COUNT", help="The size of each switch.")
 @click.option("--park", is_flag=True, help="The last throw of each switch connects nothing.")
 @click.option(
     "--address",
@@ -39,8 +41,8 @@ _COUNT = click.IntRange(1, 4096)
     metavar="KEY=VALUE",
     help="Any other key of the instrument, such as module=34905A.",
 )
-@click.option("--spacing-wavelengths", type=float, help="Between elements; by default 0.5.")
-@click.option("--endpoint", help="Where the daemon will listen.")
+@click.option("--spacing-wavelengths", type=float, help="The element spacing.  [default: 0.5]")
+@click.option("--endpoint", metavar="ADDRESS", help="Where the daemon will listen.")
 @json_option
 def init(
     driver: str, folder: Path, settings: tuple[str, ...], as_json: bool, **options: Any
@@ -53,7 +55,6 @@ def init(
     another package.
 
     \b
-    Examples:
       arrayctl init sim
       arrayctl init keysight-mux -N 32 --receivers 8 --address TCPIP0::192.168.0.7::INSTR
       arrayctl init keysight-matrix lab -N 64 --receivers 16 --layout crossbar

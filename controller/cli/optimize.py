@@ -38,14 +38,15 @@ _output_options = stacked(
 @array_options
 @_output_options
 def optimize(n: int | None, plot: Path | None, force: bool, as_json: bool, **options: Any) -> None:
-    """Choose the M elements with the least worst-case two-target bound.
+    """Choose the best M elements, with no hardware.
 
-    The result is cached. Ctrl-C gives the best so far.
+    They have the least worst-case Cramer-Rao bound for two targets. The result is cached.
+    Ctrl-C gives the best so far.
 
     \b
       arrayctl optimize -N 64 -M 16
       arrayctl optimize -N 32 -M 8 --max-sidelobe-db -3 --exclude 0,15 --plot choice.png
-      arrayctl optimize --config bench.toml -M 16
+      arrayctl optimize --config arrayctl.toml -M 8
       arrayctl optimize -N 64 --accuracy-deg 0.05 --snr-db 0 --snapshots 100
     """
     with _ctrl_c_as_stop() as stop:

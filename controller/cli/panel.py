@@ -24,8 +24,8 @@ def panel(connect: Connect, port: int, control: bool, no_spectrum: bool) -> None
     The daemon need not be running yet. This needs the panel extra.
 
     \b
-    arrayctl panel
-    arrayctl panel --control --port 8751 --endpoint tcp://127.0.0.1:5760
+      arrayctl panel
+      arrayctl panel --control --port 8751 --endpoint tcp://127.0.0.1:5760
     """
     from ..panel import feed, web
     from ..panel.view import View

@@ -44,7 +44,7 @@ def precompute(
 
     \b
       arrayctl precompute -N 16-128:16 -M 4,8,16
-      arrayctl precompute --config bench.toml -M 16 --fallbacks
+      arrayctl precompute --config arrayctl.toml -M 8 --fallbacks
       arrayctl precompute -N 256 -M 3-128 --scheduler tcp://127.0.0.1:8786
     """
     from ...optimizer import Cache

@@ -30,16 +30,22 @@ _TITLES = {
     "--format", "suffix", type=click.Choice(["png", "pdf", "svg"]), default="png", show_default=True
 )
 @click.option("--quick", is_flag=True, help="Run the paper's slow method on one case only.")
-@click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="[default: 0]")
+@click.option(
+    "--seed",
+    type=click.IntRange(0, 2**63 - 1),
+    default=0,
+    show_default=True,
+    help="Seed of the random draws.",
+)
 @click.option("--jobs", type=click.IntRange(1), help="Processes.  [default: one for each core]")
 @click.option("--force", is_flag=True, help="Replace the files if they exist.")
 @json_option
 def reproduce(
     output: Path, suffix: str, quick: bool, seed: int, jobs: int | None, force: bool, as_json: bool
 ) -> None:
-    """Compute the paper's three figures afresh, with its method beside the proven optimum.
+    """Compute the paper's three figures afresh.
 
-    Nothing comes from the cache.
+    Each has the paper's method beside the optimum. Nothing comes from the cache.
 
     \b
       arrayctl reproduce

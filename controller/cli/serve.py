@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from .output import json_option, print_fields, print_json
+from .output import json_option, print_fields, print_json, warn
 from .parameters import EXISTING_FILE, NEW_FILE
 
 
@@ -40,9 +40,9 @@ def serve(
     Without --config it serves a simulated crossbar of 64 elements and 16 receivers.
 
     \b
-    arrayctl serve
-    arrayctl serve --config lab.toml
-    arrayctl serve --config lab.toml --emulate --endpoint tcp://127.0.0.1:5760
+      arrayctl serve
+      arrayctl serve --config arrayctl.toml
+      arrayctl serve --config arrayctl.toml --emulate --endpoint tcp://127.0.0.1:5760
     """
     # A plain list, because a signal handler must not take the lock of an Event.
     stop: list[object] = []
@@ -56,10 +56,13 @@ def serve(
     from dataclasses import replace
 
     from ..config import load_config
+    from ..config.starter import CONFIG_NAME
     from ..daemon import service
     from ..daemon.logs import logging_to_stderr
     from ..endpoints import Endpoint
 
+    if config_path is None and Path(CONFIG_NAME).exists():
+        warn([f"serving the simulator; to serve the array here, give --config {CONFIG_NAME}"])
     config = load_config(config_path)
     changes: dict[str, object] = {"insecure": True} if insecure else {}
     if endpoint:
@@ -100,8 +103,8 @@ def keygen(name: Path, as_json: bool) -> None:
     NAME.key is public. NAME.key_secret stays with its owner.
 
     \b
-    arrayctl keygen keys/daemon
-    arrayctl keygen keys/laptop
+      arrayctl keygen keys/daemon
+      arrayctl keygen keys/laptop
     """
     from ..keys import generate
 

@@ -26,8 +26,8 @@ def simulate(connect: Connect, as_json: bool, **scene: Any) -> None:
     """Show or change what a simulated array sees.
 
     \b
-    arrayctl simulate --angles-deg -20,15 --snr-db 10
-    arrayctl simulate --angles-deg 0 --phase-error-deg 30
+      arrayctl simulate --angles-deg -20,15 --snr-db 10
+      arrayctl simulate --angles-deg 0 --phase-error-deg 30
     """
     with connect() as array:
         (print_json if as_json else print_fields)(array.simulate(**given(scene)))

@@ -53,8 +53,8 @@ def select(connect: Connect, as_json: bool, **params: Any) -> None:
     """Connect the best M elements.
 
     \b
-    arrayctl select -M 16
-    arrayctl select -M 16 --max-sidelobe-db -3 --dry-run
+      arrayctl select -M 16
+      arrayctl select -M 16 --max-sidelobe-db -3 --dry-run
     """
     with connect() as array:
         _report(array.select(**given(params)), as_json)
@@ -62,7 +62,7 @@ def select(connect: Connect, as_json: bool, **params: Any) -> None:
 
 @click.command()
 @click.option("--elements", type=IntegerList(), help="Element numbers, such as 0-3,60-63.")
-@click.option("--mask", help="A 0 or 1 for each element, element 0 first.")
+@click.option("--mask", help="A 0 or 1 for each element, element 0 first, such as 10011001.")
 @_paths_option("--routing", "Each element with the receiver to feed.")
 @_dry_run_option
 @daemon_options
@@ -71,8 +71,8 @@ def apply(connect: Connect, as_json: bool, **params: Any) -> None:
     """Connect exactly the elements that you name.
 
     \b
-    arrayctl apply --elements 0-3,60-63
-    arrayctl apply --mask 10011001
+      arrayctl apply --elements 0-3,60-63
+      arrayctl apply --routing 0:3,63:0 --dry-run
     """
     with connect() as array:
         _report(array.apply(**given(params)), as_json)
@@ -85,7 +85,7 @@ def park(connect: Connect, as_json: bool) -> None:
     """Disconnect all that the switches can disconnect.
 
     \b
-    arrayctl park
+      arrayctl park
     """
     with connect() as array:
         _report(array.park(), as_json)
@@ -102,8 +102,8 @@ def exclude(connect: Connect, as_json: bool, **params: Any) -> None:
     The daemon moves to the best selection without them, and says what that costs.
 
     \b
-    arrayctl exclude --elements 31
-    arrayctl exclude --paths 31:7
+      arrayctl exclude --elements 31
+      arrayctl exclude --paths 31:7
     """
     with connect() as array:
         _report(array.exclude(**given(params)), as_json)
@@ -118,8 +118,8 @@ def restore(connect: Connect, as_json: bool, **params: Any) -> None:
     """Undo exclude: for all, or for those named.
 
     \b
-    arrayctl restore
-    arrayctl restore --elements 31
+      arrayctl restore
+      arrayctl restore --elements 31
     """
     with connect() as array:
         _report(array.restore(**given(params)), as_json)
@@ -133,7 +133,7 @@ def release(connect: Connect, force: bool, as_json: bool) -> None:
     """End another client's lease. This is logged.
 
     \b
-    arrayctl release --force
+      arrayctl release --force
     """
     if not force:
         raise click.UsageError("this interrupts someone's measurement; confirm it with --force")

@@ -18,8 +18,8 @@ def status(connect: Connect, as_json: bool) -> None:
     """Show what the daemon has connected.
 
     \b
-    arrayctl status
-    arrayctl status --endpoint tcp://127.0.0.1:5760 --json
+      arrayctl status
+      arrayctl status --endpoint tcp://127.0.0.1:5760 --json
     """
     with connect() as array:
         now = array.status()
@@ -56,8 +56,8 @@ def watch(connect: Connect, count: int | None, as_json: bool) -> None:
     The first line is a snapshot; so is the line after a gap, or after the daemon's return.
 
     \b
-    arrayctl watch
-    arrayctl watch --json > events.jsonl
+      arrayctl watch
+      arrayctl watch --json > events.jsonl
     """
     with (
         contextlib.suppress(KeyboardInterrupt),
@@ -93,8 +93,8 @@ def history(connect: Connect, limit: int, relays: bool, as_json: bool) -> None:
     """Show who switched what, and when.
 
     \b
-    arrayctl history --limit 5
-    arrayctl history --relays
+      arrayctl history --limit 5
+      arrayctl history --relays
     """
     with connect() as array:
         result = array.call("relays") if relays else array.call("history", limit=limit)
