@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .parameters import EXISTING_FILE, NumberList
-from .problem_options import stacked
+from .parameters import EXISTING_FILE, NumberList, stacked
 
 if TYPE_CHECKING:
     from ..planning import Layout

@@ -4,7 +4,9 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .output import spans
+import click
+
+from .output import bound_text, spans
 
 Fields = dict[str, object]
 
@@ -35,11 +37,11 @@ def connection_fields(result: Mapping[str, Any]) -> Fields:
 
 
 def figure_fields(figures: Mapping[str, Any]) -> Fields:
-    bound, sidelobe = figures.get("worst_crb"), figures.get("peak_sidelobe_db")
+    sidelobe = figures.get("peak_sidelobe_db")
     proof = ", proven optimal" if figures.get("proven_optimal") else ""
     return {
-        "worst CRB": None if bound is None else f"{bound:.6g}{proof}",
-        "peak sidelobe": None if sidelobe is None else f"{sidelobe:.2f} dB",
+        "worst CRB": bound_text(figures["worst_crb"]) + proof if "worst_crb" in figures else None,
+        "peak sidelobe": None if sidelobe is None else f"{sidelobe:z.2f} dB",
     }
 
 
@@ -52,6 +54,13 @@ def exclusion_fields(result: Mapping[str, Any]) -> Fields:
         "excluded": spans(elements) if elements else None,
         "excluded paths": pairs(paths) if paths else None,
     }
+
+
+def print_commands(commands: Sequence[Mapping[str, str]]) -> None:
+    """The outcome of a dry run."""
+    click.echo("would send" if commands else "would send nothing")
+    for each in commands:
+        click.echo(f"  {each['device']}: {each['command']}")
 
 
 def stamp(time_s: float) -> str:

@@ -7,7 +7,7 @@ import click
 
 from .array_options import array_options, take_layout
 from .output import json_option, print_json, spans, warn
-from .parameters import NEW_FILE, IntegerList, NumberList, given
+from .parameters import NEW_FILE, IntegerList, NumberList, check_workers, given, worker_options
 from .plot_file import check_plot
 from .problem_options import grid_options
 from .progress_bar import collect
@@ -50,8 +50,7 @@ _EXPERIMENT = ("separation", "snr_db", "snapshots", "trials", "estimator")
 @click.option("--time-limit-s", type=float, help="For finding each selection.  [default: 10]")
 @grid_options
 @array_options
-@click.option("--jobs", type=click.IntRange(1), help="Processes.  [default: one for each core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@worker_options
 @click.option("--plot", type=NEW_FILE, help="Draw the curves in this .png, .pdf or .svg file.")
 @click.option("--csv", type=NEW_FILE, help="Write the table to this file.")
 @click.option("--force", is_flag=True, help="Replace these files if they exist.")
@@ -85,8 +84,7 @@ def bench(
     from ..planning import unlimited_problem
     from ..planning_request import SelectRequest
 
-    if jobs is not None and scheduler is not None:
-        raise click.UsageError("give --jobs or --scheduler, not both")
+    check_workers(jobs, scheduler)
     names = _names(selections, elements)
     _check_files(plot, csv, force)
     other_array = options["config"] or options["positions"]

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .output import json_option, print_json, spans, warn
-from .parameters import EXISTING_FILE, NEW_FILE
-from .problem_options import stacked
+from .output import json_option, percent, print_json, spans, warn
+from .parameters import EXISTING_FILE, NEW_FILE, jobs_option, stacked
 from .progress_bar import collect
 from .tables import print_table
 
@@ -27,7 +26,7 @@ def _solving_options(default_s: float) -> Callable[[Any], Any]:
             show_default=True,
             help="The longest to spend on proving one entry's lower bound again.",
         ),
-        click.option("--jobs", type=click.IntRange(1), help="Processes.  [default: all cores]"),
+        jobs_option,
     )
 
 
@@ -198,7 +197,7 @@ def _count(entries: int) -> str:
 
 def _row(entry: "Entry") -> list[str]:
     problem, selection = entry.problem, entry.selection
-    gap = "proven" if selection.proven_optimal else f"{100 * selection.gap:.3g}%"
+    gap = "proven" if selection.proven_optimal else percent(selection.gap)
     bound = f"{selection.objective:.6g}"
     return [str(problem.n), str(problem.m), selection.method, bound, gap, _settings(entry)]
 

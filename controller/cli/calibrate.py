@@ -9,7 +9,7 @@ import click
 from .connection import Connect, daemon_options
 from .output import json_option, print_fields, print_json, spans, warn
 from .parameters import NEW_FILE, IntegerList, NumberList, given
-from .recording_options import recording_options, refuse
+from .recording_options import conjugate_option, recording_options, refuse
 
 _DEFAULT_OUTPUT = Path("calibration.json")
 
@@ -21,9 +21,7 @@ _DEFAULT_OUTPUT = Path("calibration.json")
     help="The source's angle from broadside: one, or one for each recording or frame.",
 )
 @click.option("--angle-variable", metavar="NAME", help="The variable with each frame's angle.")
-@click.option(
-    "--conjugate", is_flag=True, help="Elements respond with exp(-j ...), not exp(+j ...)."
-)
+@conjugate_option
 @click.option("-o", "--output", type=NEW_FILE, help=f"With FILES.  [default: {_DEFAULT_OUTPUT}]")
 @click.option("--force", is_flag=True, help="Replace the output file if it exists.")
 @click.option("--frames", type=IntegerList(), help="Use only these frames of each file.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from .array_output import print_commands, printable
 from .output import json_option, print_fields, print_json, warn
 from .parameters import EXISTING_FILE, IntegerList
 
@@ -136,7 +137,7 @@ def _print_report(report: dict[str, Any]) -> None:
         fields["wiring"] = ", ".join(f"{count} {name}" for name, count in wiring.items())
     for name, device in report["devices"].items():
         found = f"{device['identity']} (verified: {device['verified']})"
-        fields[f"device {name}"] = found if device["online"] else "not usable"
+        fields[f"device {name}"] = printable(found) if device["online"] else "not usable"
     if walk := report.get("exercise"):
         fields["exercise"] = f"{walk['walked']} paths walked, {len(walk['bad_paths'])} bad"
     count = len(report["problems"])
@@ -148,6 +149,5 @@ def _print_report(report: dict[str, Any]) -> None:
         hops = ", ".join("/".join(hop.values()) for hop in path["hops"])
         click.echo(f"{path['element']:7}  {path['receiver']:8}  {hops}")
     if "commands" in report:
-        click.echo("\nwould send" if report["commands"] else "\nwould send nothing")
-    for each in report.get("commands", ()):
-        click.echo(f"  {each['device']}: {each['command']}")
+        click.echo()
+        print_commands(report["commands"])

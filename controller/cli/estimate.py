@@ -8,7 +8,7 @@ import click
 from .connection import Connect, daemon_options
 from .output import json_option, print_fields, print_json, spans, warn
 from .parameters import EXISTING_FILE, IntegerList, given
-from .recording_options import recording_options, refuse
+from .recording_options import conjugate_option, recording_options, refuse
 
 
 @click.command()
@@ -24,9 +24,7 @@ from .recording_options import recording_options, refuse
     help="How to count the sources.  [default: mdl]",
 )
 @click.option("--field-of-view-deg", type=float, help="Look only this far from broadside.")
-@click.option(
-    "--conjugate", is_flag=True, help="Elements respond with exp(-j ...), not exp(+j ...)."
-)
+@conjugate_option
 @click.option("--spectrum", is_flag=True, help="Add the spectrum to the JSON.")
 @click.option("--calibration", type=EXISTING_FILE, help="A file from `arrayctl calibrate`.")
 @click.option("--frame", type=click.IntRange(0), help="The frame to use, where a file has several.")
@@ -114,8 +112,9 @@ def _from_files(
 
 def _print_result(result: dict[str, Any]) -> None:
     sources = zip(result["angles_deg"], result["bound_deg"], result["snr_db"], strict=True)
+    width = max((len(f"{angle:.3f}") for angle in result["angles_deg"]), default=1)
     fields = {
-        f"source {number}": f"{angle:8.3f} deg   bound {_figure(bound, '.2g')} deg   "
+        f"source {number}": f"{angle:{width}.3f} deg   bound {_figure(bound, '.2g')} deg   "
         f"SNR {_figure(snr, '.1f')} dB"
         for number, (angle, bound, snr) in enumerate(sources, start=1)
     }
@@ -135,7 +134,7 @@ def _print_result(result: dict[str, Any]) -> None:
             "spacing": f"{result['spacing_wavelengths']:g} wavelengths",
             "snapshots": result["snapshots"],
             "calibrated": "yes" if result["calibrated"] else "no",
-            "fresh by": result.get("fresh_by"),
+            "fresh by": result.get("fresh_by", "").replace("_", " ") or None,
             "angles": result["convention"],
         }
     )

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .array_options import array_options, take_layout
-from .output import json_option, print_json
-from .parameters import NEW_FILE, IntegerList, given
+from .output import json_option, percent, print_json
+from .parameters import NEW_FILE, IntegerList, given, stacked
 from .plot_file import check_plot
-from .problem_options import grid_options, noise_options, print_selection, problem_options, stacked
+from .problem_options import grid_options, noise_options, print_selection, problem_options
 
 if TYPE_CHECKING:
     from ...optimizer import Problem
@@ -145,7 +145,7 @@ def _status_line() -> Iterator[Callable[[dict[str, Any]], None] | None]:
         if news["elapsed_s"] > 0.5:
             found = "nothing yet"
             if news["gap"] is not None:
-                found = f"{news['worst_crb']:.6g}, gap {100 * news['gap']:.3g}%"
+                found = f"{news['worst_crb']:.6g}, gap {percent(news['gap'])}"
             line = f"M = {news['m']}, {news['elapsed_s']:.0f} s: {found}; Ctrl-C ends the search"
             width = max(width, len(line))
             click.echo(f"\r{line:<{width}}", nl=False, err=True)

@@ -28,6 +28,15 @@ def warn(warnings: Iterable[str]) -> None:
         click.echo(f"warning: {warning}", err=True)
 
 
+def bound_text(bound: float | None) -> str:
+    """A bound from JSON, where None is infinite."""
+    return "infinite" if bound is None else f"{bound:.6g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if share < 1 else f"{100 * share:.0f}%"
+
+
 def spans(numbers: Iterable[int]) -> str:
     """Write 0, 1, 2, 3, 7 as `0-3,7`, which `IntegerList` reads back."""
     runs: list[list[int]] = []

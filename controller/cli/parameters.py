@@ -1,15 +1,19 @@
-"""Kinds of command-line value that several commands take."""
+"""The kinds of value, and the options, that several commands take."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
 
 MAX_LIST_LENGTH = 100_000
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 
+_PATH = re.compile(r"([0-9]{1,9}):([0-9]{1,9})")
 _SPAN = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9})(?::([1-9][0-9]{0,8}))?)?")
 
 
@@ -52,6 +56,47 @@ class NumberList(click.ParamType[list[float]]):
             return [float(item) for item in (_items(value) if isinstance(value, str) else value)]
         except ValueError:
             self.fail(f"{value!r} is not a list of numbers such as 0.1,0.25,1", param, ctx)
+
+
+class PathList(click.ParamType[list[dict[str, int]]]):
+    """`5:1,9:2`: paths from an element to a receiver, as the protocol writes them."""
+
+    name = "element:receiver,..."
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[dict[str, int]]:
+        if not isinstance(value, str):
+            return list(value)
+        found = [_PATH.fullmatch(item) for item in _items(value)]
+        if not (found and all(found)):
+            self.fail(f"{value!r} is not a list of element:receiver, such as 5:1,9:2", param, ctx)
+        return [{"element": int(each[1]), "receiver": int(each[2])} for each in found if each]
+
+
+def stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """One decorator for several, which `--help` lists in this order."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1), help="Processes.  [default: one for each core]"
+)
+worker_options = stacked(
+    jobs_option,
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+)
+
+
+def check_workers(jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None and scheduler is not None:
+        raise click.UsageError("give --jobs or --scheduler, not both")
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:

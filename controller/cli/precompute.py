@@ -7,7 +7,7 @@ import click
 
 from .array_options import array_options, take_layout
 from .output import json_option, print_json, spans, warn
-from .parameters import IntegerList, given
+from .parameters import IntegerList, check_workers, given, worker_options
 from .problem_options import grid_options, limit_options
 from .progress_bar import collect
 
@@ -25,8 +25,7 @@ MAX_PROBLEMS = 100_000
 @grid_options
 @limit_options
 @array_options
-@click.option("--jobs", type=click.IntRange(1), help="Processes.  [default: one for each core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster instead.")
+@worker_options
 @json_option
 def precompute(
     sizes: list[int] | None,
@@ -53,8 +52,7 @@ def precompute(
     from ..planning import crossbar_of
     from ..planning_request import SelectRequest
 
-    if jobs is not None and scheduler is not None:
-        raise click.UsageError("give --jobs or --scheduler, not both")
+    check_workers(jobs, scheduler)
     _check_count(len(sizes or [0]) * len(counts))
     array = {name: options.pop(name) for name in ("config", "positions", "spacing_wavelengths")}
     layouts = [take_layout(n, dict(array)) for n in (sorted(set(sizes)) if sizes else [None])]

@@ -1,30 +1,17 @@
 """The options and the printout that the commands which choose or judge a selection share."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 import click
 
-from .output import print_fields, spans, warn
-from .parameters import IntegerList, NumberList
-
-Command = TypeVar("Command", bound=Callable[..., Any])
+from .output import bound_text, percent, print_fields, spans, warn
+from .parameters import IntegerList, NumberList, stacked
 
 _FEWEST: dict[bool | None, str] = {
     True: "proven: no smaller M reaches the accuracy",
     False: "not proven: with more time, a smaller M may reach the accuracy",
 }
-
-
-def stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    """One decorator for several, which `--help` lists in this order."""
-
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
 
 
 grid_options = stacked(
@@ -96,8 +83,8 @@ def selection_fields(report: Mapping[str, Any]) -> dict[str, str | None]:
     return {
         "elements": f"{spans(report['elements'])}  ({report['m']} of {report['n']})",
         "mask": report["mask"],
-        "worst CRB": f"{_bound(report['worst_crb'])} on the grid, "
-        f"{_bound(report['worst_crb_continuous'])} over the interval",
+        "worst CRB": f"{bound_text(report['worst_crb'])} on the grid, "
+        f"{bound_text(report['worst_crb_continuous'])} over the interval",
         "in degrees": _degrees(report),
         "peak sidelobe": None if sidelobe is None else f"{sidelobe:z.2f} dB",
         "optimality": _optimality(report),
@@ -106,10 +93,6 @@ def selection_fields(report: Mapping[str, Any]) -> dict[str, str | None]:
         "method": report.get("method")
         and report["method"] + (", from the cache" if report["cached"] else ""),
     }
-
-
-def _bound(value: float | None) -> str:
-    return "infinite" if value is None else f"{value:.6g}"
 
 
 def _degrees(report: Mapping[str, Any]) -> str | None:
@@ -126,12 +109,12 @@ def _optimality(report: Mapping[str, Any]) -> str | None:
         return None
     if report["proven_optimal"]:
         return "proven optimal"
-    floor = f"no allowed selection is below {_bound(report['lower_bound'])}"
-    return floor if report["gap"] is None else f"gap {100 * report['gap']:.3g}%: {floor}"
+    floor = f"no allowed selection is below {bound_text(report['lower_bound'])}"
+    return floor if report["gap"] is None else f"gap {percent(report['gap'])}: {floor}"
 
 
 def _wiring_cost(report: Mapping[str, Any]) -> str | None:
     if report.get("wiring_cost") is None:
         return None
-    crossbar = _bound(report["crossbar_worst_crb"])
+    crossbar = bound_text(report["crossbar_worst_crb"])
     return f"{report['wiring_cost']:.3f} times the bound of a full crossbar ({crossbar})"

@@ -8,6 +8,10 @@ import click
 
 from .parameters import EXISTING_FILE, IntegerList, NumberList, given
 
+conjugate_option = click.option(
+    "--conjugate", is_flag=True, help="Elements respond with exp(-j ...), not exp(+j ...)."
+)
+
 _AXIS = click.IntRange(0, 2)
 _OPTIONS: dict[str, dict[str, Any]] = {
     "spacing_wavelengths": {

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from .output import json_option, print_json
+from .parameters import jobs_option
 from .progress_bar import collect
 from .tables import csv_bytes, print_table
 
@@ -37,7 +38,7 @@ _TITLES = {
     show_default=True,
     help="Seed of the random draws.",
 )
-@click.option("--jobs", type=click.IntRange(1), help="Processes.  [default: one for each core]")
+@jobs_option
 @click.option("--force", is_flag=True, help="Replace the files if they exist.")
 @json_option
 def reproduce(

@@ -6,7 +6,7 @@ import click
 
 from .connection import Connect, daemon_options
 from .output import json_option, print_fields, print_json
-from .parameters import IntegerList, NumberList, given
+from .parameters import IntegerList, NumberList, PathList, given
 
 
 @click.command()
@@ -20,6 +20,7 @@ from .parameters import IntegerList, NumberList, given
 @click.option("--phase-error-deg", type=float, help="Standard deviation of a path's phase.")
 @click.option("--leakage-db", type=float, help="The gain of a path that is switched off.")
 @click.option("--dead-elements", type=IntegerList(), help="Elements that deliver no signal.")
+@click.option("--dead-paths", type=PathList(), help="Single paths that deliver no signal.")
 @daemon_options
 @json_option
 def simulate(connect: Connect, as_json: bool, **scene: Any) -> None:
@@ -29,5 +30,18 @@ def simulate(connect: Connect, as_json: bool, **scene: Any) -> None:
       arrayctl simulate --angles-deg -20,15 --snr-db 10
       arrayctl simulate --angles-deg 0 --phase-error-deg 30
     """
+    if paths := scene["dead_paths"]:
+        scene["dead_paths"] = [[path["element"], path["receiver"]] for path in paths]
     with connect() as array:
-        (print_json if as_json else print_fields)(array.simulate(**given(scene)))
+        now = array.simulate(**given(scene))
+    if as_json:
+        print_json(now)
+    else:
+        print_fields({key: _as_typed(value) for key, value in now.items()})
+
+
+def _as_typed(value: Any, separator: str = ",") -> str | None:
+    """A value in the form that its option takes."""
+    if isinstance(value, list):
+        return separator.join(str(_as_typed(each, ":")) for each in value) or "none"
+    return None if value is None else str(value).removesuffix(".0")

@@ -1,30 +1,20 @@
 """The clients that move relays."""
 
-import re
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from .array_output import connection_fields, exclusion_fields, figure_fields, printable
+from .array_output import (
+    connection_fields,
+    exclusion_fields,
+    figure_fields,
+    print_commands,
+    printable,
+)
 from .connection import Connect, daemon_options
 from .output import json_option, print_fields, print_json, warn
-from .parameters import IntegerList, given
-from .problem_options import Command, problem_options, selection_fields
-
-
-def _paths(ctx: click.Context, param: click.Parameter, text: str | None) -> object:
-    if text is None:
-        return None
-    found = [re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", each) for each in re.split("[, ]+", text)]
-    if not all(found):
-        raise click.BadParameter(f"{text!r} is not a list of element:receiver, such as 5:1,9:2")
-    return [{"element": int(each[1]), "receiver": int(each[2])} for each in found if each]
-
-
-def _paths_option(name: str, purpose: str) -> Callable[[Command], Command]:
-    return click.option(name, callback=_paths, metavar="ELEMENT:RECEIVER,...", help=purpose)
-
+from .parameters import IntegerList, PathList, given
+from .problem_options import problem_options, selection_fields
 
 _dry_run_option = click.option(
     "--dry-run", is_flag=True, help="Print the instruments' commands; move nothing."
@@ -35,11 +25,14 @@ def _report(result: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(result)
     elif result.get("dry_run"):
-        for step in result["commands"]:
-            click.echo(f"{step['device']}: {step['command']}")
-        click.echo(f"dry run: {len(result['commands'])} commands, none sent", err=True)
+        if "method" in result:
+            print_fields(selection_fields(result))
+            click.echo()
+        print_commands(result["commands"])
+        warn(map(printable, result.get("warnings", ())))
     else:
-        figures = selection_fields(result) if "method" in result else figure_fields(result)
+        describe = selection_fields if "method" in result else figure_fields
+        figures = describe(result) if result["elements"] else {}
         print_fields(connection_fields(result) | figures | exclusion_fields(result))
         warn(map(printable, result.get("warnings", ())))
 
@@ -63,7 +56,7 @@ def select(connect: Connect, as_json: bool, **params: Any) -> None:
 @click.command()
 @click.option("--elements", type=IntegerList(), help="Element numbers, such as 0-3,60-63.")
 @click.option("--mask", help="A 0 or 1 for each element, element 0 first, such as 10011001.")
-@_paths_option("--routing", "Each element with the receiver to feed.")
+@click.option("--routing", type=PathList(), help="Each element with the receiver to feed.")
 @_dry_run_option
 @daemon_options
 @json_option
@@ -72,7 +65,8 @@ def apply(connect: Connect, as_json: bool, **params: Any) -> None:
 
     \b
       arrayctl apply --elements 0-3,60-63
-      arrayctl apply --routing 0:3,63:0 --dry-run
+      arrayctl apply --elements 0-3,60-63 --dry-run
+      arrayctl apply --routing 0:3,63:0
     """
     with connect() as array:
         _report(array.apply(**given(params)), as_json)
@@ -93,7 +87,7 @@ def park(connect: Connect, as_json: bool) -> None:
 
 @click.command()
 @click.option("--elements", type=IntegerList(), help="Elements that have failed.")
-@_paths_option("--paths", "Single paths that have failed.")
+@click.option("--paths", type=PathList(), help="Single paths that have failed.")
 @daemon_options
 @json_option
 def exclude(connect: Connect, as_json: bool, **params: Any) -> None:
@@ -111,7 +105,7 @@ def exclude(connect: Connect, as_json: bool, **params: Any) -> None:
 
 @click.command()
 @click.option("--elements", type=IntegerList(), help="Elements to use again, on every path.")
-@_paths_option("--paths", "Paths to use again.")
+@click.option("--paths", type=PathList(), help="Paths to use again.")
 @daemon_options
 @json_option
 def restore(connect: Connect, as_json: bool, **params: Any) -> None:

@@ -7,6 +7,7 @@
 """
 
 import asyncio
+import os
 import re
 import socket
 from collections.abc import Awaitable, Callable
@@ -49,9 +50,9 @@ def listen(port: int) -> socket.socket:
     try:
         return socket.create_server(("127.0.0.1", port))
     except OSError as error:
-        raise OSError(
-            f"cannot listen on 127.0.0.1:{port} ({error.strerror}); give another --port"
-        ) from None
+        # The text of the error itself repeats the address.
+        cause = os.strerror(error.errno) if error.errno else error
+        raise OSError(f"cannot listen on 127.0.0.1:{port} ({cause}); give another --port") from None
 
 
 def serve(listener: socket.socket, app: Starlette) -> None:

@@ -35,6 +35,29 @@ def test_the_commands_switch_and_tell_people_what_happened(daemon):
     assert run_json("history", "--relays")["counts"]["sim/s3/5"] == 2
 
 
+def test_a_dry_run_of_select_shows_the_choice_and_its_warning_and_moves_nothing(daemon):
+    done = run("select", "-M", 16, "--dry-run")
+    assert "0-3,28-35,60-63" in done.stdout
+    assert "would send\n  sim: set" in done.stdout
+    assert "a sidelobe reaches" in done.stderr
+    with Client(timeout_s=60) as client:
+        assert client.status()["elements"] == []
+
+
+def test_a_selection_that_aliases_has_an_infinite_bound_and_an_empty_one_has_none(daemon):
+    assert "worst CRB" not in run("exclude", "--paths", "31:7").stdout
+    fields = run("apply", "--elements", "0,4,8,12").stdout
+    assert "worst CRB       infinite\npeak sidelobe   0.00 dB\n" in fields
+
+
+def test_simulate_prints_the_scene_as_its_options_take_it(daemon):
+    done = run("simulate", "--angles-deg", "-20,15.5", "--dead-paths", "5:1,9:2")
+    fields = dict(line.split() for line in done.stdout.splitlines())
+    assert (fields["angles_deg"], fields["dead_paths"]) == ("-20,15.5", "5:1,9:2")
+    with Client(timeout_s=60) as client:
+        assert client.simulate()["dead_paths"] == [[5, 1], [9, 2]]
+
+
 def test_bad_input_is_one_line_and_status_2_and_an_absent_daemon_is_status_1(daemon):
     for arguments in (
         ["select", "-M", 2],
