@@ -50,10 +50,11 @@ def calibrate(recordings: Sequence[Recording], *, conjugate: bool = False) -> Ca
                 "be compared; keep one element on the same receiver from one to the next"
             )
         chain.add(measured.pop(key))
-    gains = chain.strong()
+    recorded = frozenset(path for paths in groups for path in paths)
+    gains = chain.strong(recorded.difference(chain.gains))
     return Calibration(
         gains,
-        frozenset(path for paths in groups for path in paths if path not in gains),
+        recorded.difference(gains),
         frequency_hz=first.setup.frequency_hz,
         receiver_run=first.setup.receiver_run,
         spacing_wavelengths=first.spacing_wavelengths,

@@ -1,7 +1,8 @@
 """Path gains from captures of one source at a known angle."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ LEAKAGE = 0.1
 """A path with less than this share of the typical gain (20 dB down) only leaks."""
 
 _WEAK_DB = 10
+_WEAK = 10 ** (-_WEAK_DB / 20)
 # Noise alone reaches this many times its expected power in one path of three million.
 _SIGNIFICANT = 15.0
 
@@ -89,11 +91,22 @@ class Chain:
             mean = self.gains.get(path, 0j)
             self.gains[path] = complex(mean + (factor * gain - mean) / count)
 
-    def strong(self) -> dict[SignalPath, complex]:
-        """The gains about 0 dB, without paths so weak that they can only be leakage."""
+    def strong(self, silent: Set[SignalPath]) -> dict[SignalPath, complex]:
+        """The gains about 0 dB, without the `silent` paths and those that can only be leakage.
+
+        Leaks add up with random phases, so some paths of a dead element rise above the limit. An
+        element that is dead on several paths and weak on all the others is therefore dead.
+        """
         level = typical(self.gains.values())
-        floor = level * LEAKAGE
-        return {path: gain / level for path, gain in self.gains.items() if abs(gain) >= floor}
+        gains = {path: gain / level for path, gain in self.gains.items() if path not in silent}
+        dead = silent | {path for path, gain in gains.items() if abs(gain) < LEAKAGE}
+        losses = Counter(element for element, _ in dead)
+        sound = {element for (element, _), gain in gains.items() if abs(gain) >= _WEAK}
+        return {
+            path: gain
+            for path, gain in gains.items()
+            if path not in dead and (path[0] in sound or losses[path[0]] < 2)
+        }
 
 
 def typical(gains: Iterable[complex]) -> float:
@@ -104,7 +117,7 @@ def typical(gains: Iterable[complex]) -> float:
 
 def about_weak(gains: Mapping[SignalPath, complex]) -> list[str]:
     """What leaks into an open path from all the other elements can pass for a weak signal."""
-    weak = sorted(path for path, gain in gains.items() if abs(gain) < 10 ** (-_WEAK_DB / 20))
+    weak = sorted(path for path, gain in gains.items() if abs(gain) < _WEAK)
     warning = f"over {_WEAK_DB} dB down, so perhaps only leakage: {name_paths(weak)}"
     return [warning] if weak else []
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...estimator import Calibration, estimate, spectrum
-from ...estimator.calibration import Correction, paths_json
+from ...estimator.calibration import Correction, name_paths, paths_json
 from ...estimator.covariance import Covariance
 from ...estimator.recording import Recording, Setup
 from .request import EstimateRequest
@@ -48,10 +48,19 @@ def estimate_recording(recording: Recording, request: EstimateRequest) -> dict[s
     correction = _correction(recording, request)
     recording = recording.only(correction.rows)
     covariance = recording.covariance()
+    gains, silence = correction.gains, []
+    # Beside a channel without even noise, the noise of every other would count as a source.
+    heard = covariance.matrix.diagonal().real > 0
+    if not heard.all():
+        silence = [_about_silence(recording, heard.tolist())]
+        rows = np.flatnonzero(heard).tolist()
+        recording = recording.only(rows)
+        covariance = Covariance(covariance.matrix[np.ix_(rows, rows)], covariance.snapshots)
+        gains = gains and tuple(gains[row] for row in rows)
     options: dict[str, Any] = {
         "spacing_wavelengths": recording.spacing_wavelengths,
         "conjugate": request.conjugate,
-        "gains": correction.gains,
+        "gains": gains,
     }
     found = estimate(
         covariance,
@@ -62,7 +71,7 @@ def estimate_recording(recording: Recording, request: EstimateRequest) -> dict[s
         field_of_view_deg=request.field_of_view_deg,
         **options,
     )
-    warnings = [*correction.warnings, *_silent(recording, covariance), *found.warnings]
+    warnings = [*correction.warnings, *silence, *found.warnings]
     result = found.to_json() | {
         "elements": sorted(element for element, _ in recording.paths),
         "routing": paths_json(sorted(recording.paths)),
@@ -115,8 +124,10 @@ def _correction(recording: Recording, request: EstimateRequest) -> Correction:
     return Correction(correction.rows, correction.gains, (*warnings, *correction.warnings))
 
 
-def _silent(recording: Recording, covariance: Covariance) -> list[str]:
-    powers = covariance.matrix.diagonal().real
-    elements = [recording.paths[row][0] for row in np.flatnonzero(powers == 0)]
-    listed = ", ".join(map(str, elements))
-    return [f"these elements gave only zeros; leave them out: {listed}"] if elements else []
+def _about_silence(recording: Recording, heard: Sequence[bool]) -> str:
+    silent = name_paths([path for path, on in zip(recording.paths, heard, strict=True) if not on])
+    if sum(heard) < 2:
+        raise ValueError(
+            f"{recording.name}: an angle needs 2 channels, and there are only zeros from {silent}"
+        )
+    return f"left out {silent}: only zeros came from there"

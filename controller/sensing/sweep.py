@@ -120,8 +120,9 @@ class _Findings:
             raise WiringError("no two paths can be connected at once, so none can be compared")
         if not self.chain.gains:
             raise _no_source()
-        gains = {pair: gain for pair, gain in self.chain.strong().items() if pair not in self.dead}
-        dead = self.dead | (self.chain.gains.keys() - gains) | self._silent.intersection(unmeasured)
+        silent = self.dead | self._silent.intersection(unmeasured)
+        gains = self.chain.strong(silent)
+        dead = silent | (self.chain.gains.keys() - gains)
         warnings = about_weak(gains)
         if alone := sorted(set(unmeasured) - dead):
             warnings.append(f"no working path can be connected beside {name_paths(alone)}")

@@ -11,6 +11,8 @@ from arrayctl.controller.sensing.sweep import sweep
 from arrayctl.drivers.errors import SwitchingError, WiringError
 from arrayctl.drivers.interface import Samples
 from arrayctl.drivers.wiring import Hop, SignalPath, Wiring
+from arrayctl.sim.array import SimulatedArray
+from arrayctl.sim.scene import Scene
 from tests.estimator.scenes import (
     PAPER_64_16,
     gaussian,
@@ -131,6 +133,29 @@ def test_a_path_between_working_and_dead_is_named_as_weak():
     bench.gains[3, 2] = 0.2
     (warning,) = bench.sweep().warnings
     assert warning.endswith("perhaps only leakage: element 3 on receiver 2")
+
+
+def test_a_dead_element_is_named_though_leakage_lifts_some_of_its_paths():
+    scene = Scene(angles_deg=(20.0,), leakage_db=-40.0, dead_elements=(5,), seed=1)
+    connected = {}
+    array = SimulatedArray(scene, range(64), 0.5, 16, connected.items)
+
+    def measure(routing):
+        connected.clear()
+        connected.update(routing)
+        return array.capture(128)
+
+    calibration = sweep(DEFAULT, measure, angle_deg=20)
+    assert calibration.dead_paths == {(5, receiver) for receiver in range(16)}
+    assert (calibration.summary()["dead_elements"], calibration.warnings) == ([5], ())
+
+
+def test_an_attenuated_element_with_one_broken_path_is_weak_and_not_dead():
+    bench = Bench(wired(8, 4))
+    bench.gains[3] = 0.2, 0.2, 0, 0.2
+    calibration = bench.sweep()
+    assert calibration.dead_paths == {(3, 2)}
+    assert warned(calibration.warnings, "perhaps only leakage: element 3 on receiver 0")
 
 
 def test_excluded_elements_and_failed_paths_are_never_connected():

@@ -60,3 +60,18 @@ def test_a_dead_path_is_left_out():
 )
 def test_a_calibration_from_other_conditions_is_flagged(made, message):
     assert warned(estimated(GAINS, Calibration(CALIBRATED, **made))["warnings"], message)
+
+
+def test_a_receiver_that_gives_only_zeros_is_left_out_and_makes_no_false_sources():
+    data = np.zeros((7, 100), dtype=complex)
+    places = [ARRAY.positions[element] for element in ROUTING]
+    data[list(ROUTING.values())] = receive(places, [25], spacing=0.4, gains=GAINS)
+    data[2] = 0
+    arguments = ROUTING, ARRAY, Calibration(CALIBRATED), EstimateRequest()
+    result = estimate_capture(Samples(data, "time_tags"), *arguments)
+    assert result["angles_deg"] == pytest.approx([25], abs=0.1)
+    assert result["elements"] == [0, 4, 6, 9, 11]
+    assert warned(result["warnings"], "left out element 1 on receiver 2")
+    data[1:] = 0
+    with pytest.raises(ValueError, match="needs 2 channels, and there are only zeros"):
+        estimate_capture(Samples(data, "time_tags"), *arguments)
