@@ -200,9 +200,11 @@ class _Planner:
         unit_deg = degrees["edge_bound_deg"] or degrees["bound_deg"]
         least = problem_of(request, layout, max(MIN_SELECTED, len(request.require)))
         most = min(layout.n - len(least.unusable), layout.receivers or layout.n)
+        # Every bound lies far inside these limits, and their squares are still numbers.
+        ratio = min(max(request.accuracy_deg / unit_deg, 1e-150), 1e150)
         sizing = fewest_elements(
             replace(least, m=min(most, layout.wiring.receivers) if layout.wiring else most),
-            (request.accuracy_deg / unit_deg) ** 2,
+            ratio**2,
             request.method,
             time_limit_s=self._share(0.7),
             seed=request.seed,

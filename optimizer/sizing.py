@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from .budget import DEFAULT_TIME_LIMIT_S, MAX_TIME_LIMIT_S, Budget
 from .checks import positive
 from .contest import Progress
+from .entry import OPTIMISING
 from .errors import Impossible, NotFound
 from .problem import MIN_SELECTED, Problem
 from .selection import Selection
@@ -107,6 +108,13 @@ def fewest_elements(
         return Sizing(best, ruled_out == len(best.elements) - 1)
     if ruled_out >= most:
         raise Impossible(f"proven impossible: no selection of {wanted}")
+    if budget.interrupted:
+        raise NotFound(f"stopped: no selection of {wanted} yet; one may exist", interrupted=True)
+    if method not in OPTIMISING and not budget.expired:
+        raise NotFound(
+            f"by the method {method}, no selection of {wanted}; "
+            "one may exist, so use the method auto"
+        )
     raise NotFound(
         f"none found in the time: no selection of {wanted} yet; "
         "one may exist, so raise time_limit_s or ask for less"

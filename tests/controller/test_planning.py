@@ -135,6 +135,13 @@ def test_an_accuracy_beyond_the_receivers_says_what_can_be_had():
         plan(request, layout_of(load_config(None)))
 
 
+def test_any_accuracy_at_all_gets_an_answer():
+    noise = {"snr_db": 0, "snapshots": 100}
+    assert plan(SelectRequest(accuracy_deg=1e200, **noise), Layout(8))["m"] == 3
+    with pytest.raises(Impossible, match="none does better than"):
+        plan(SelectRequest(accuracy_deg=1e-200, **noise), Layout(8))
+
+
 def test_damage_is_left_for_the_call_that_solves_which_names_it(home):
     home.mkdir()
     cache_path().write_bytes(b"junk" * 500)

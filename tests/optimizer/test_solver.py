@@ -211,3 +211,12 @@ def test_the_fewest_elements_are_those_that_enumeration_needs(target, cap):
 def test_a_bound_beyond_the_whole_array_is_proven_out_of_reach():
     with pytest.raises(Impossible, match="no selection of up to 13 elements reaches a bound of"):
         fewest_elements(Problem(13, 13), 0.01)
+
+
+def test_a_search_for_the_fewest_that_ends_early_does_not_blame_the_time():
+    with pytest.raises(NotFound, match="stopped: no selection") as stopped:
+        fewest_elements(Problem(64, 64, max_sidelobe_db=-14), 0.01, stop=lambda: True)
+    assert stopped.value.interrupted
+    # The best 8 of 32 have a bound of 0.0125, and the edges one of 0.155.
+    with pytest.raises(NotFound, match=r"by the method edges, .* use the method auto"):
+        fewest_elements(Problem(32, 8), 0.02, "edges", time_limit_s=100)
