@@ -38,6 +38,7 @@ class Attachment:
     held: Selection
     """The paths of the selection that are connected, and to nothing else."""
     elements: tuple[int, ...]
+    strays: Selection
     also_connected: tuple[int, ...]
     unparked: tuple[str, ...]
 
@@ -127,6 +128,7 @@ class Planner:
         return Attachment(
             held=held,
             elements=elements,
+            strays=tuple(sorted(live.keys() - held)),
             also_connected=tuple(sorted(attached.difference(elements))),
             unparked=tuple(
                 "/".join(key)

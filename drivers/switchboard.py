@@ -29,6 +29,8 @@ class Connection:
     elements: tuple[int, ...]
     also_connected: tuple[int, ...]
     """Other elements that are attached to a receiver, or may be where a position is unknown."""
+    strays: tuple[Pair, ...]
+    """Every closed path outside the routing, a second one of a selected element among them."""
     verified: Verification
     """The weakest among the devices."""
     unparked: tuple[str, ...]
@@ -77,6 +79,11 @@ class Switchboard:
     def readings(self) -> Mapping[str, Reading]:
         """The last reading of each device that gave one when last asked."""
         return self._rack.readings
+
+    @property
+    def jammed(self) -> list[str]:
+        """The switches, as device/switch, that disobeyed and have not moved since."""
+        return ["/".join(key) for key in self._rack.jams]
 
     def health(self) -> dict[str, DeviceHealth]:
         return {name: device.health() for name, device in self._rack.devices.items()}
@@ -178,18 +185,20 @@ class Switchboard:
     def _commit(self, plan: Plan, before_moving: BeforeMoving) -> Connection:
         if plan.stages and before_moving:
             before_moving()
-        moved_before = self._rack.moved
+        moved_before, before = self._rack.moved, self._rack.readings
         try:
             result = self._rack.carry_out(plan)
         except DeviceError as error:
-            outcome, words = self._fall_back()
+            outcome, words = self._fall_back(before)
             stuck_paths = error.stuck_paths if isinstance(error, NotMade) else ()
             raise SwitchingError(f"{error}; {words}", outcome, stuck_paths) from None
         self._selection = plan.selection
         return self._connection(result, self._rack.moved - moved_before)
 
-    def _fall_back(self) -> tuple[Outcome, str]:
-        if self._selection and self._reach(self._selection):
+    def _fall_back(self, before: Mapping[str, Reading]) -> tuple[Outcome, str]:
+        # Only what was really connected: a failure must not connect an array that was found open.
+        held = self._planner.attachment(self._selection, self.wiring.state(before)).held
+        if held and self._reach(held):
             return "restored", "the previous selection is back in place"
         if left := self._reach(()):
             self._selection = ()
@@ -216,6 +225,7 @@ class Switchboard:
             dict(result.held),
             result.elements,
             result.also_connected,
+            result.strays,
             verified,
             result.unparked,
             moved,

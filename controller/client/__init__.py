@@ -186,7 +186,10 @@ class Client:
             return result
         try:
             return self._follow(result["job"], progress, renew="deadline_s" not in params)
-        except KeyboardInterrupt:
+        except ArrayError:
+            raise
+        except BaseException:
+            # Ctrl-C, or a fault in `progress`: the caller has stopped waiting for the relays.
             with contextlib.suppress(ArrayError):
                 self.cancel(result["job"])
             raise

@@ -78,7 +78,8 @@ class Channel:
     def _reset(self) -> None:
         self._pid = os.getpid()
         self._lock = threading.Lock()
-        self._sockets: tuple[Socket, Socket] | None = None
+        self._socket: Socket | None = None
+        self._monitor: Socket | None = None
         self._boot_id = ""
         self._clock_offset_s = 0.0
         self._clock_read_s = -math.inf
@@ -136,6 +137,7 @@ class Channel:
                 reply = self._decode(socket.recv())
             except zmq.Again:
                 continue
+            self._stop_monitoring()
             # Any other id answers a call that Ctrl-C cut short.
             if reply.get("id") in (request_id, None):
                 if error := reply.get("error"):
@@ -164,9 +166,8 @@ class Channel:
     def _likely_cause(self) -> str:
         from zmq.utils.monitor import recv_monitor_message
 
-        assert self._sockets
-        monitor = self._sockets[1]
-        if not monitor.poll(0):
+        monitor = self._monitor
+        if monitor is None or not monitor.poll(0):
             return "is `arrayctl serve` running there?"
         if recv_monitor_message(monitor)["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
             return "the handshake was refused, most likely because your key is not in allowed_keys"
@@ -175,25 +176,31 @@ class Channel:
         return "the handshake failed, most likely because the daemon wants a key"
 
     def _connect(self) -> Socket:
-        if self._sockets is None:
+        if self._socket is None:
             endpoint = self._target.endpoint
             socket = self._target.socket(zmq.Context(), zmq.DEALER, endpoint)
             socket.immediate = True
             socket.sndtimeo = socket.rcvtimeo = WAIT_SLICE_MS
-            self._sockets = socket, socket.get_monitor_socket(_HANDSHAKE_FAILURES)
+            self._socket, self._monitor = socket, socket.get_monitor_socket(_HANDSHAKE_FAILURES)
             try:
                 socket.connect(str(endpoint))
             except zmq.ZMQError as error:
                 self._disconnect()
                 raise ValueError(f"cannot connect to {endpoint}: {error.strerror}") from None
-        return self._sockets[0]
+        return self._socket
+
+    def _stop_monitoring(self) -> None:
+        """Left on an idle socket, a monitor fills up in an outage and then blocks ZeroMQ."""
+        if self._socket is not None and self._monitor is not None:
+            self._socket.disable_monitor()
+            self._monitor.close(0)
+            self._monitor = None
 
     def _disconnect(self) -> None:
-        if self._sockets:
-            (socket, monitor), self._sockets = self._sockets, None
+        self._stop_monitoring()
+        if self._socket is not None:
+            socket, self._socket = self._socket, None
             self._clock_read_s = -math.inf
-            socket.disable_monitor()
-            monitor.close(0)
             socket.close()
             socket.context.term()
 

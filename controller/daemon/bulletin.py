@@ -15,7 +15,7 @@ from typing import Any
 
 from ..protocol import PROTOCOL_VERSION
 from .clock import now_s
-from .jsonrpc import encode
+from .jsonrpc import encode, sendable
 
 _log = logging.getLogger("arrayctl.daemon")
 _LOG_LEVELS = {"fault": logging.WARNING, "selection": logging.DEBUG, "job": logging.DEBUG}
@@ -55,11 +55,11 @@ class Bulletin:
 
     def announce(self, kind: str, message: str, **fields: Any) -> None:
         """Publish an event, and log it."""
-        self.post(self._announce, kind, message, fields)
+        self.post(self._announce, kind, sendable(message), fields)
 
     def warn(self, topic: str, message: str | None) -> None:
         """Keep a warning in the status until the topic gets another one, or None."""
-        self.post(self._warn, topic, message)
+        self.post(self._warn, topic, message and sendable(message))
 
     # From the socket's thread.
 

@@ -27,15 +27,20 @@ class Dispatcher:
     """Belongs to the socket's thread, and does nothing slow."""
 
     def __init__(
-        self, workers: Mapping[str, Worker], lanes: Lanes, bulletin: Bulletin, store: Store
+        self,
+        workers: Mapping[str, Worker],
+        lanes: Lanes,
+        leases: Leases,
+        bulletin: Bulletin,
+        store: Store,
     ) -> None:
         self._workers = workers
         self._lanes = lanes
         self._bulletin = bulletin
         self._jobs = jobs = Jobs(bulletin)
-        self._leases = leases = Leases(bulletin, store)
+        self._leases = leases
         self._retries = Retries(store.take_receipts())
-        self.stopping = False
+        self._stopping = False
         discovery = encode(openrpc())
         self._immediate: dict[str, Callable[[Any, Options, str], Any]] = {
             "status": lambda *_: bulletin.status(),
@@ -46,7 +51,6 @@ class Dispatcher:
             "relays": lambda *_: {"counts": store.relay_counts()},
             "job.cancel": lambda asked, *_: jobs.cancel(asked.id),
             "job.list": lambda *_: jobs.listing(),
-            "lease.acquire": lambda asked, _, client: leases.acquire(client, asked.ttl_s),
             "lease.renew": lambda _, options, __: leases.renew(options.lease),
             "lease.release": lambda asked, options, client: leases.release(
                 options.lease, client, asked.force
@@ -67,6 +71,12 @@ class Dispatcher:
         if outcome is not None:
             reply(outcome)
 
+    def stop(self) -> None:
+        """Take no more work, and call off what has not begun to move relays."""
+        self._stopping = True
+        for task in self._lanes.unfinished:
+            task.cancelled = True
+
     def tick(self) -> None:
         self._leases.expire()
         self._jobs.tick()
@@ -84,11 +94,16 @@ class Dispatcher:
         client = " as ".join(filter(None, (user, options.client))) or "anonymous"
         if name == "job.wait":
             return self._wait(asked, options, reply)
+        if name == "lease.acquire":
+            return self._lease(asked, client, reply)
         if method.kind is Kind.IMMEDIATE:
             result = self._immediate[name](asked, options, client)
             return result if isinstance(result, bytes) else encode(result)
-        if self.stopping:
+        if self._stopping:
             raise ArrayError(Code.NOT_READY, "the daemon is stopping")
+
+        if name == "capture" and options.job is True:
+            raise ValueError("a capture is too large to be kept as the result of a job")
 
         commanding = method.kind is Kind.COMMAND and not getattr(asked, "dry_run", False)
         key = options.idempotency_key if commanding else None
@@ -98,8 +113,10 @@ class Dispatcher:
             admit = partial(self._leases.admit, options.lease, commanding)
             admit()
             task = Task(name, client, options.deadline_s, admit, key, fingerprint)
-        # A capture is too large to be kept as a job's result.
-        return self._attend(task, asked, options.job if name != "capture" else False, reply)
+        elif task.deadline_s is not None:
+            # The command lives for as long as any of its senders waits.
+            task.deadline_s = options.deadline_s and max(task.deadline_s, options.deadline_s)
+        return self._attend(task, asked, options.job, reply)
 
     def _attend(self, task: Task, asked: Any, job: bool | str, reply: Reply) -> Outcome | None:
         if task.outcome is not None:
@@ -119,6 +136,15 @@ class Dispatcher:
         if reply in task.waiters:
             task.waiters.remove(reply)
             reply(self._jobs.adopt(task))
+
+    def _lease(self, asked: Any, client: str, reply: Reply) -> Outcome | None:
+        """Once the holder has its answer, nobody else's command is still moving relays."""
+        granted = encode(self._leases.acquire(client, asked.ttl_s))
+        moving = next((task for task in self._lanes.unfinished if task.moving), None)
+        if moving is None:
+            return granted
+        moving.waiters.append(lambda _: reply(granted))
+        return None
 
     def _wait(self, asked: Any, options: Options, reply: Reply) -> Outcome | None:
         deadline_s = options.deadline_s if asked.renew else None

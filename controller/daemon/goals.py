@@ -80,6 +80,17 @@ def restoring(memory: Memory, elements: tuple[int, ...], paths: Paths, everythin
     )
 
 
+def one_to_one(paths: Paths) -> Paths:
+    """The paths without those that share an element or a receiver with an earlier one."""
+    by_element: dict[int, int] = {}
+    receivers = set()
+    for element, receiver in paths:
+        if element not in by_element and receiver not in receivers:
+            by_element[element] = receiver
+            receivers.add(receiver)
+    return tuple(by_element.items())
+
+
 def uses_excluded(memory: Memory, paths: Paths) -> bool:
     return any(
         path[0] in memory.excluded_elements or path in memory.excluded_paths for path in paths

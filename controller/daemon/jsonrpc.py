@@ -24,9 +24,13 @@ def encode(value: Any) -> bytes:
     return to_json(value, inf_nan_mode="null")
 
 
+def sendable(message: str) -> str:
+    """A message may quote a file name that is not valid Unicode."""
+    return message.encode(errors="replace").decode()
+
+
 def describe(error: ArrayError) -> dict[str, Any]:
-    # A message may quote a file name that is not valid Unicode.
-    message = error.message.encode(errors="replace").decode()
+    message = sendable(error.message)
     return {"code": error.code, "message": message} | ({"data": error.data} if error.data else {})
 
 

@@ -20,7 +20,7 @@ class _Lease:
 
 
 class Leases:
-    """Changed by the socket's thread alone; `admit` may be called from any."""
+    """Changed by the socket's thread alone; `admit` and `is_held` may be called from any."""
 
     def __init__(self, bulletin: Bulletin, store: Store) -> None:
         self._bulletin = bulletin
@@ -28,11 +28,12 @@ class Leases:
         self._lease: _Lease | None = None
         bulletin.show(leased_by=None)
 
+    def is_held(self) -> bool:
+        return self._current() is not None
+
     def admit(self, token: str | None, switching: bool) -> None:
         """Refuse whoever counts on a lease that is gone, and switching under another's."""
-        lease = self._lease
-        if lease and lease.ends_s <= now_s():
-            lease = None
+        lease = self._current()
         if token and not (lease and lease.token == token):
             raise ArrayError(
                 Code.LEASED,
@@ -75,6 +76,10 @@ class Leases:
     def expire(self) -> None:
         if self._lease and self._lease.ends_s <= now_s():
             self._change(None, f"the lease of {self._lease.holder} ran out")
+
+    def _current(self) -> _Lease | None:
+        lease = self._lease
+        return lease if lease and now_s() < lease.ends_s else None
 
     def _held(self, token: str | None) -> _Lease:
         if not token:

@@ -1,6 +1,7 @@
 """Samples, angles and calibration. Sampling is in the hardware's lane, so nothing switches."""
 
 import base64
+import tempfile
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,8 +22,9 @@ from ..sensing.request import EstimateRequest
 from ..sensing.sweep import sweep
 from . import params
 from .bulletin import Bulletin
-from .commands import Commands
-from .keeper import Keeper, paths_of
+from .display import paths_of
+from .jsonrpc import sendable
+from .keeper import Keeper, attached
 from .store import set_aside
 from .tasks import Lane, Steps, Task
 
@@ -37,14 +39,12 @@ class Measuring:
         source: SampleSource | None,
         calibration_path: Path,
         keeper: Keeper,
-        commands: Commands,
         bulletin: Bulletin,
     ) -> None:
         self._config = config
         self._source = source
         self._calibration_path = calibration_path
         self._keeper = keeper
-        self._commands = commands
         self._bulletin = bulletin
         self._calibration = self._load_calibration()
 
@@ -54,7 +54,7 @@ class Measuring:
         samples, connection = self._take(snapshots)
         array, elements, calibration = self._config.array, connection.elements, self._calibration
         rows = samples.data[[connection.routing[element] for element in elements]]
-        return self._keeper.fields(connection) | {
+        return self._keeper.display.fields(connection) | {
             "samples": base64.b64encode(rows.astype("<c8").tobytes()).decode(),
             "snapshots": snapshots,
             "positions": [array.positions[e] for e in elements] if array.positions else elements,
@@ -71,7 +71,7 @@ class Measuring:
         snapshots = self._snapshots(asked.snapshots)
         yield Lane.HARDWARE
         samples, connection = self._take(snapshots)
-        fields = self._keeper.fields(connection)
+        fields = self._keeper.display.fields(connection)
         yield Lane.ESTIMATOR
         array = self._config.array
         return (
@@ -84,7 +84,7 @@ class Measuring:
 
         def measure(routing: Mapping[int, int]) -> Samples:
             task.check()
-            self._commands.return_to(task, tuple(routing.items()))
+            keeper.connect(task, tuple(routing.items()))
             samples = self._samples(snapshots)
             self._require_unchanged(routing, keeper.board.refresh())
             return samples
@@ -92,8 +92,8 @@ class Measuring:
         yield Lane.HARDWARE
         if task.on_slow:
             self._bulletin.post(task.on_slow)
-        keeper.look()
-        memory = keeper.memory
+        _require_writable(self._calibration_path)
+        found, memory = attached(keeper.look()), keeper.memory
         try:
             calibration = sweep(
                 self._config,
@@ -109,10 +109,8 @@ class Measuring:
         finally:
             if task.acted:
                 # Under a task of its own, since a cancelled one may move nothing.
-                undo = Task("return from calibrate", task.client)
-                connection = self._commands.return_to(undo, memory.routing or ())
-                keeper.commit(undo, connection, memory, keeper.figures(connection), {})
-        result = calibration.summary() | {"file": str(self._calibration_path)}
+                keeper.put_back(Task("return from calibrate", task.client), found)
+        result = calibration.summary() | {"file": sendable(str(self._calibration_path))}
         keeper.record(task, {"message": f"source at {asked.angle_deg:g} degrees"}, None, result)
         self._bulletin.warn("calibration", None)
         return result
@@ -148,7 +146,7 @@ class Measuring:
 
     def _samples(self, snapshots: int) -> Samples:
         assert self._source
-        return self._source.capture(snapshots, not_before_s=self._keeper.changed_s)
+        return self._source.capture(snapshots, not_before_s=self._keeper.display.changed_s)
 
     def _require_unchanged(self, routing: Mapping[int, int], after: Connection) -> None:
         if after.routing != routing:
@@ -166,3 +164,10 @@ class Measuring:
             aside = set_aside(self._calibration_path)
             self._bulletin.warn("calibration", f"{error}; it is kept as {aside.name}, and not used")
             return None
+
+
+def _require_writable(path: Path) -> None:
+    """Found out before the sweep, which costs every relay a cycle."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=path.parent, buffering=0) as probe:
+        probe.write(b"?")

@@ -9,6 +9,7 @@ from ..planning_request import SelectRequest
 
 MAX_LEASE_S = 3600
 MAX_WAIT_S = 60
+MAX_SOLVE_S = 3600
 
 _Name = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$")]
 _Elements = Annotated[list[int], Field(fail_fast=True)]
@@ -49,6 +50,9 @@ _Paths = Annotated[list[Path], Field(fail_fast=True)]
 
 
 class Select(SelectRequest):
+    time_limit_s: float = Field(
+        10.0, gt=0, le=MAX_SOLVE_S, description="After this long, take the best so far."
+    )
     dry_run: _DryRun = Field(False, strict=True)
 
 

@@ -1,5 +1,6 @@
 """The best selection for a request, given what is out of use."""
 
+import contextlib
 import functools
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from ..planning_request import SelectRequest
 from .jsonrpc import encode
 from .solver import Solver
 from .store import Memory, Paths
-from .tasks import Result, Task
+from .tasks import Lane, Lanes, Result, Task
 
 _REMEMBERED = 256
 
@@ -34,14 +35,25 @@ class Question:
 
 
 class Planner:
-    """`solve` belongs to the solver's lane, and the rest to the hardware's."""
+    """`solve` belongs to the solvers' lanes, and the rest to the hardware's."""
 
-    def __init__(self, config: Config, solver: Solver) -> None:
+    def __init__(self, config: Config, lanes: Lanes) -> None:
         self._config = config
-        self._solver = solver
+        self._solvers = {
+            lane: Solver(functools.partial(lanes.has_waiting, lane))
+            for lane in (Lane.SOLVER, Lane.HEALER)
+        }
         self._proven: dict[Question, Result] = {}
         self._layout = functools.lru_cache(4)(self._layout_without)
-        self.describe = functools.lru_cache(_REMEMBERED)(self._describe)
+        self._described = functools.lru_cache(_REMEMBERED)(self._describe)
+
+    def close(self) -> None:
+        for solver in self._solvers.values():
+            solver.close()
+
+    def describe(self, elements: tuple[int, ...], request: Result | None = None) -> Result:
+        """The figures of any elements, over the D+ of a `select` with these params."""
+        return self._described(elements, encode(request)) if elements else {}
 
     def cached(self, question: Question) -> Result | None:
         report = self._proven.get(question) or plan(*self._problem(question), cache_only=True)
@@ -60,8 +72,8 @@ class Planner:
                 "run `arrayctl precompute` with this config",
             )
 
-    def solve(self, question: Question, task: Task) -> Result:
-        return self._solver.solve(*self._problem(question), task)
+    def solve(self, question: Question, task: Task, lane: Lane) -> Result:
+        return self._solvers[lane].solve(*self._problem(question), task)
 
     def _problem(self, question: Question) -> tuple[SelectRequest, Layout]:
         params = from_json(question.request)
@@ -74,5 +86,9 @@ class Planner:
     def _layout_without(self, paths: Paths) -> Layout:
         return layout_of(self._config, frozenset(paths))
 
-    def _describe(self, elements: tuple[int, ...]) -> Result:
-        return describe(elements, self._layout(())) if elements else {}
+    def _describe(self, elements: tuple[int, ...], request: bytes) -> Result:
+        # A request from before a change of the array may no longer make sense.
+        with contextlib.suppress(ValueError):
+            if params := from_json(request):
+                return describe(elements, self._layout(()), SelectRequest.model_validate(params))
+        return describe(elements, self._layout(()))

@@ -33,13 +33,14 @@ class Server:
         }
         self._watched = [(source, int(zmq.POLLIN)) for source in self._readers]
 
-    def run_until(self, done: Callable[[], object], each_tick: Callable[[], None]) -> None:
+    def run_until(self, done: Callable[[], object], *each_tick: Callable[[], None]) -> None:
         tick_due_s = 0.0
         while not done():
             if now_s() >= tick_due_s:
                 tick_due_s = now_s() + _TICK_S
                 self._tick()
-                each_tick()
+                for action in each_tick:
+                    action()
             for source, _ in zmq.zmq_poll(self._watched, int(_TICK_S * 1000)):
                 self._readers[source]()
             self.flush()

@@ -22,6 +22,7 @@ _log = logging.getLogger("arrayctl.daemon")
 # ZeroMQ drops a larger frame without a word, so its cap lies well above the one that is explained.
 _MAX_FRAME_BYTES = 16 * MAX_REQUEST_BYTES
 _LINGER_MS = 500
+_MAX_UNREAD_REPLIES = 256
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ def listening(access: Access) -> Iterator[Sockets]:
         gate.linger = 0
         gate.bind("inproc://zeromq.zap.01")
         commands = stack.enter_context(context.socket(zmq.ROUTER))
+        # Replies that a client leaves unread are dropped beyond this, instead of filling memory.
+        commands.sndhwm = _MAX_UNREAD_REPLIES
         # To subscribers XPUB is a PUB socket; it also tells us of each new one.
         events = stack.enter_context(context.socket(zmq.XPUB))
         events.xpub_verbose = True

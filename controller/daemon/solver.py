@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+from collections.abc import Callable
 from multiprocessing.process import BaseProcess
 from typing import Any
 
@@ -20,16 +21,19 @@ _OVERRUN_S = 120.0
 class Solver:
     """Started at the first miss, and again after a cancel or a crash. For one thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, others_wait: Callable[[], bool]) -> None:
+        self._others_wait = others_wait
         self._worker: tuple[BaseProcess, Any] | None = None
 
     def solve(self, request: SelectRequest, layout: Layout, task: Task) -> Result:
-        """An expired task is solved to the end, so that its retry finds the answer cached."""
+        """Unless others wait, an expired task is solved on, so that its retry is a cache hit."""
         pipe = self._pipe()
         give_up_s = now_s() + request.time_limit_s + _OVERRUN_S
         try:
             pipe.send((request, layout))
             while not task.cancelled and now_s() < give_up_s:
+                if task.is_late() and self._others_wait():
+                    break
                 if not pipe.poll(0.05):
                     continue
                 finished, value = pipe.recv()

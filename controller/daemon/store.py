@@ -45,7 +45,8 @@ class Memory:
     """Otherwise, the elements that were asked for."""
     routing: Paths | None = None
     """Where the last good command left the switches; None before the first."""
-    also_connected: tuple[int, ...] = ()
+    strays: Paths = ()
+    """The other paths that it left closed."""
     excluded_elements: tuple[int, ...] = ()
     excluded_paths: Paths = ()
 
@@ -88,10 +89,7 @@ class Store:
                 code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
                 if code & 0xFF not in _DAMAGE_CODES:
                     raise
-                self.damage = (
-                    f"{path} is damaged ({error}); it is kept as {set_aside(path).name}, and "
-                    "the daemon starts with no selection, exclusions, relay counts or history"
-                )
+                self.damage = f"{path} is damaged ({error}); {self._salvage()}"
                 self._open()
 
     def record(
@@ -166,7 +164,7 @@ class Store:
 
     def _open(self) -> None:
         if not self.path.exists():
-            self._create()
+            self._create({}).replace(self.path)
         # SQLite would take an emptied file for a new one, and delete the log beside it.
         if not self.path.stat().st_size:
             raise _Damaged("it is empty")
@@ -179,13 +177,34 @@ class Store:
             self._database.close()
             raise
 
-    def _create(self) -> None:
-        """Built aside and then renamed, so that a file without a version is always damage."""
+    def _salvage(self) -> str:
+        """Set the file aside, start a new one with its sound rows, and say how that went."""
+        sound: dict[str, list[tuple[int, bytes, int]]] = {"journal": [], "totals": []}
+        for table, rows in sound.items():
+            with (
+                contextlib.suppress(sqlite3.Error),
+                contextlib.closing(sqlite3.connect(self.path)) as database,
+            ):
+                # Appended one by one, so that those before a broken page are kept.
+                for row in database.execute(f"SELECT * FROM {table}"):
+                    rows += [row] if _is_sound(row) else []
+        fresh = self._create(sound)
+        kept = f"it is kept as {set_aside(self.path).name}"
+        fresh.replace(self.path)
+        if count := len(sound["journal"]):
+            return f"{kept}, and {count} sound entries live on; check the selection and exclusions"
+        return f"{kept}, and the selection, exclusions and history are forgotten"
+
+    def _create(self, rows: Mapping[str, list[tuple[int, bytes, int]]]) -> Path:
+        """Built aside, to be renamed, so that a file without a version is always damage."""
         fresh = self.path.with_suffix(".new")
         fresh.unlink(missing_ok=True)
         with contextlib.closing(sqlite3.connect(fresh)) as database:
             database.executescript(f"PRAGMA journal_mode = OFF; {_SCHEMA}")
-        fresh.replace(self.path)
+            for table, each in rows.items():
+                database.executemany(f"INSERT OR IGNORE INTO {table} VALUES (?, ?, ?)", each)
+            database.commit()
+        return fresh
 
     def _load(self) -> None:
         query = self._database.execute
@@ -214,7 +233,7 @@ class Store:
 
     def _rows(self, table: str) -> Iterator[tuple[int, bytes]]:
         for row in self._database.execute(f"SELECT * FROM {table} ORDER BY id").fetchall():
-            if not isinstance(row[1], bytes) or row != _sealed(row[0], row[1]):
+            if not _is_sound(row):
                 raise _Damaged(f"row {row[0]} of its {table} fails its checksum")
             yield row[0], row[1]
 
@@ -241,6 +260,10 @@ def set_aside(path: Path) -> Path:
 
 class _Damaged(Exception):
     pass
+
+
+def _is_sound(row: tuple[Any, ...]) -> bool:
+    return len(row) == 3 and isinstance(row[1], bytes) and row == _sealed(row[0], row[1])
 
 
 def _sealed(row_id: int, body: bytes) -> tuple[int, bytes, int]:

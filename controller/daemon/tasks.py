@@ -24,10 +24,12 @@ _log = logging.getLogger("arrayctl.daemon")
 class Lane(Enum):
     HARDWARE = "the hardware"
     SOLVER = "the solver"
+    HEALER = "the solver of fallbacks"
+    """Apart, so that a failed element never waits for somebody's long search."""
     ESTIMATOR = "the estimator"
 
 
-QUEUE_LIMITS = {Lane.HARDWARE: 64, Lane.SOLVER: 8, Lane.ESTIMATOR: 8}
+QUEUE_LIMITS = {Lane.HARDWARE: 64, Lane.SOLVER: 8, Lane.HEALER: 8, Lane.ESTIMATOR: 8}
 
 Result = dict[str, Any]
 Steps = Generator[Lane, None, Result]
@@ -48,15 +50,19 @@ class Task:
     progress: Result | None = None
     started: bool = False
     cancelled: bool = False
+    moving: bool = False
+    """Whether it has come as far as moving relays."""
     acted: bool = False
     """Whether it has changed anything, or may have."""
     outcome: Outcome | None = None
     waiters: list[Reply] = field(default_factory=list)
 
+    def is_late(self) -> bool:
+        return self.deadline_s is not None and now_s() >= self.deadline_s
+
     def check(self) -> None:
         """Raise if the task may not go on. Called between lanes, and just before relays move."""
-        late = self.deadline_s is not None and now_s() >= self.deadline_s
-        if late or self.cancelled:
+        if (late := self.is_late()) or self.cancelled:
             code, verb = (Code.EXPIRED, "expired") if late else (Code.CANCELLED, "was cancelled")
             effect = "part-way; see `status`" if self.acted else "and changed nothing"
             raise ArrayError(code, f"{self.method} {verb} {effect}")
@@ -101,6 +107,9 @@ class Lanes:
             self._make_room(lane, task)
         self.unfinished.add(task)
         self._queues[lane].put((task, steps))
+
+    def has_waiting(self, lane: Lane) -> bool:
+        return not self._queues[lane].empty()
 
     def close(self) -> None:
         for waiting in self._queues.values():

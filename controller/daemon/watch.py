@@ -1,12 +1,14 @@
 """What the daemon does by itself: at its start, between commands, and at its stop."""
 
 import contextlib
+from collections.abc import Callable
 
 from ...drivers.errors import DeviceError
 from ...drivers.switchboard import Connection
-from .commands import Commands
-from .keeper import Keeper, paths_of
+from .commands import Commands, park_fault
+from .keeper import Keeper, attached
 from .settings import DaemonSettings
+from .store import Paths
 from .tasks import Lane, Steps, Task
 
 MAX_RESTORE_ATTEMPTS = 3
@@ -14,52 +16,70 @@ MAX_RESTORE_ATTEMPTS = 3
 
 
 class Watch:
-    def __init__(self, settings: DaemonSettings, keeper: Keeper, commands: Commands) -> None:
+    """A device's fault ends these tasks quietly: the keeper has already published it."""
+
+    def __init__(
+        self,
+        settings: DaemonSettings,
+        keeper: Keeper,
+        commands: Commands,
+        is_leased: Callable[[], bool],
+    ) -> None:
+        self.needs_healing = False
+        """What the last poll found. Healing may wait for the solver, so it is a task of its own."""
         self._settings = settings
         self._keeper = keeper
         self._commands = commands
+        self._is_leased = is_leased
         self._starting = True
-        self._kept: object = None
-        self._attempts = 0
+        self._kept: Paths | None = None
+        self._commits = self._attempts = 0
 
     def poll(self, task: Task) -> Steps:
         yield Lane.HARDWARE
         self._keeper.sync()
-        # The keeper has already published any fault of a device; the next poll tries again.
         with contextlib.suppress(DeviceError):
-            action = self._choose(self._keeper.look())
-            if action != "keep":
+            self.needs_healing = self._choose(self._keeper.look()) != "keep"
+        return {}
+
+    def heal(self, task: Task) -> Steps:
+        yield Lane.HARDWARE
+        self.needs_healing = False
+        with contextlib.suppress(DeviceError):
+            if (action := self._choose(self._keeper.look())) != "keep":
                 self._attempts += 1
                 task.method = f"{action} at the start" if self._starting else "restore after drift"
                 yield from (self._commands.park if action == "park" else self._commands.resume)(
                     task
                 )
-            self._starting = False
         return {}
 
     def stop(self, task: Task) -> Steps:
         """Leaves the memory alone, so that the next start can still restore the selection."""
         yield Lane.HARDWARE
         keeper, action = self._keeper, self._settings.on_stop
-        if action == "park" or (action == "restore" and keeper.found is not None):
-            task.method = f"{action} at the stop"
-            connection = self._commands.return_to(
-                task, () if action == "park" else keeper.found or ()
-            )
-            entry = {"elements": connection.elements, "moved": connection.moved}
-            keeper.record(task, entry)
+        task.method = f"{action} at the stop"
+        if action == "park" and (fault := park_fault(keeper, keeper.put_back(task, ()))):
+            raise fault
+        if action == "restore" and keeper.found is not None:
+            keeper.put_back(task, keeper.found)
         return {}
 
     def _choose(self, connection: Connection) -> str:
-        seen = paths_of(connection), connection.also_connected
-        drifted = self._keeper.drifted(connection)
-        if self._starting and not self._keeper.commanded and self._attempts < MAX_RESTORE_ATTEMPTS:
+        seen, drifted = tuple(sorted(attached(connection))), self._keeper.drifted(connection)
+        if self._keeper.commits != self._commits:
+            self._commits = self._keeper.commits
+            self._starting, self._kept, self._attempts = False, None, 0
+        if self._attempts >= MAX_RESTORE_ATTEMPTS and drifted:
+            return "keep"
+        if self._starting:
             action = self._settings.on_start
-            # What "keep" finds is the operator's choice, not a drift to be undone at the next poll.
-            self._kept = seen if action == "keep" else None
-            return action if drifted or action == "park" else "keep"
-        self._starting = False
+            may_park = not self._is_leased() and self._attempts < MAX_RESTORE_ATTEMPTS
+            if (action == "park" and may_park) or (action == "restore" and drifted):
+                return action
+            # What is kept at the start is the operator's choice, not a drift to be undone.
+            self._starting, self._kept = False, seen
         if not drifted:
             self._kept, self._attempts = None, 0
-        wanted = drifted and self._settings.on_drift == "restore" and seen != self._kept
-        return "restore" if wanted and self._attempts < MAX_RESTORE_ATTEMPTS else "keep"
+        restoring = drifted and self._settings.on_drift == "restore" and seen != self._kept
+        return "restore" if restoring else "keep"

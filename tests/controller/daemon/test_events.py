@@ -99,3 +99,16 @@ def test_a_missed_event_shows_as_a_gap_and_a_new_snapshot():
         ("gap", 1),
         ("snapshot", 16),
     ]
+
+
+def test_a_subscriber_notices_a_link_that_falls_silent_without_closing(bench):
+    client = bench.build("sim").start(timeout_s=3)
+    events = bench.events(client)
+    bench.daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        next_event(events, "lost")
+    finally:
+        bench.daemon.process.send_signal(signal.SIGCONT)
+    next_event(events, "snapshot")
+    bench.client().apply([5])
+    assert next_event(events, "selection")["elements"] == [5]

@@ -2,6 +2,7 @@ import pytest
 
 from arrayctl.controller import ArrayError, Code
 from tests.controller.daemon.bench import next_event, pairs, status_when
+from tests.support import wait_until
 
 
 def test_a_change_at_the_front_panel_is_reported_and_by_default_left_alone(bench):
@@ -142,3 +143,57 @@ def test_a_capture_during_which_the_switches_changed_is_dropped(bench):
     bench.emulator.replace_reply(b",".join([b"0"] * 64) + b"\n", after=1)
     socket.send_json({"jsonrpc": "2.0", "id": 1, "method": "capture"})
     assert "changed during the capture" in socket.recv_json()["error"]["message"]
+
+
+def test_a_selected_element_closed_onto_a_second_receiver_is_a_drift(bench):
+    client = bench.build(on_drift="restore").start()
+    client.apply(routing=[{"element": 3, "receiver": 0}])
+    events = bench.events(client)
+    bench.emulator.move("row2", "1204")
+    next_event(events, "selection", method="restore after drift")
+    assert bench.relays() == {(3, 0)}
+
+
+def test_a_power_cycle_before_the_first_poll_of_a_selection_is_undone_too(bench):
+    client = bench.build(on_drift="restore", poll_interval_s=1, timeout_s=2).start()
+    events = bench.events(client)
+    wanted = pairs(client.apply([1, 2]))
+    bench.emulator.power_cycle()
+    next_event(events, "selection", method="restore after drift")
+    assert bench.relays() == wanted
+
+
+def test_a_restore_that_keeps_failing_stops_wearing_the_relays(bench):
+    client = bench.build("keysight-mux", on_drift="restore").start()
+    client.select(4)
+    client.exclude([e for e in (0, 4, 8, 12) if e not in client.status()["elements"]])
+    events = bench.events(client)
+    bench.emulator.hang()
+    bench.emulator.move("bank1", "1102" if (4, 0) not in bench.relays() else "1103")
+    bench.emulator.stick("bank1")
+    bench.emulator.resume()
+    for _ in range(3):
+        next_event(events, "fault", cause="healing")
+    assert [next(events)["type"] for _ in range(2)] == ["heartbeat"] * 2
+    assert client.status()["state"] == "drifted"
+
+
+def test_the_switches_are_polled_no_more_often_than_the_config_says(bench):
+    client = bench.build("keysight-mux", poll_interval_s=0.4).start()
+    started_s = client.status()["clock_s"]
+    bench.emulator.commands.clear()
+    wait_until(lambda: len(bench.emulator.commands) >= 4)
+    assert client.status()["clock_s"] - started_s > 0.8
+
+
+def test_a_park_that_a_stuck_relay_defeats_fails_and_so_does_the_stop(bench):
+    client = bench.build(on_stop="park").start()
+    client.apply(routing=[{"element": 3, "receiver": 0}, {"element": 5, "receiver": 1}])
+    bench.emulator.stick("row1")
+    for _ in range(2):
+        with pytest.raises(ArrayError, match="rack/row1 is stuck"):
+            client.park(idempotency_key="k")
+    status = client.status()
+    assert (status["also_connected"], status["warnings"]) == ([3], ["stuck: rack/row1"])
+    assert bench.relays() == {(3, 0)}
+    assert bench.stop() == 1

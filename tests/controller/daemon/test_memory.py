@@ -1,6 +1,7 @@
 import contextlib
 import resource
 import signal
+import socket
 import sqlite3
 import zlib
 
@@ -127,10 +128,9 @@ def test_the_history_is_bounded_and_the_counts_outlive_its_rows(tmp_path):
     [
         lambda data: b"",
         lambda data: data[: len(data) // 2],
-        lambda data: data.replace(b'"elements":[49]', b'"elements":[41]'),
         lambda data: data[:4096] + bytes(len(data) - 4096),
     ],
-    ids=["emptied", "cut short", "one digit", "zeroed"],
+    ids=["emptied", "cut short", "zeroed"],
 )
 def test_every_kind_of_damage_is_noticed(tmp_path, damage):
     path = tmp_path / "state.sqlite"
@@ -138,14 +138,22 @@ def test_every_kind_of_damage_is_noticed(tmp_path, damage):
     path.write_bytes(broken := damage(path.read_bytes()))
     with contextlib.closing(Store(path, 100)) as store:
         assert str(path) in store.damage
-        assert store.memory == Memory()
     assert (tmp_path / "state.sqlite.damaged-1").read_bytes() == broken
+
+
+def test_one_changed_digit_costs_only_its_own_entry(tmp_path):
+    path = tmp_path / "state.sqlite"
+    saved(path, 50)
+    path.write_bytes(path.read_bytes().replace(b'"elements":[20]', b'"elements":[21]'))
+    with contextlib.closing(Store(path, 100)) as store:
+        assert "49 sound entries" in store.damage
+        assert (store.memory.elements, store.relay_counts()) == ((49,), {"rack/s/1": 98})
 
 
 VERSION_1_ROW = (
     b'{"entry":{"time_s":1.5,"client":"a","method":"select","elements":[0,7,15],"moved":3},'
     b'"memory":{"request":{"m":3},"elements":[],"routing":[[0,0],[7,1],[15,2]],'
-    b'"also_connected":[],"excluded_elements":[8],"excluded_paths":[[9,1]]},'
+    b'"strays":[],"excluded_elements":[8],"excluded_paths":[[9,1]]},'
     b'"operations":{"rack/s0/0":1},"receipt":{"key":"k","fingerprint":"f","result":{"moved":3}}}'
 )
 
@@ -173,3 +181,59 @@ def test_a_newer_format_is_refused_and_left_as_it_is(tmp_path):
     with pytest.raises(ArrayError, match="newer arrayctl"):
         Store(path, 100)
     assert path.read_bytes() == before
+
+
+def test_a_full_disk_does_not_make_a_failed_command_look_carried_out(bench):
+    client = bench.build("keysight-mux").start()
+    client.apply([4, 1])
+    bench.emulator.stick("bank1")
+    resource.prlimit(bench.daemon.process.pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+    with pytest.raises(ArrayError, match="bank1") as caught:
+        client.apply([0, 1])
+    assert caught.value.data == {"outcome": "restored"}
+    before = bench.emulator.operations
+    with pytest.raises(ArrayError) as caught:
+        client.calibrate(0)
+    assert (caught.value.data, bench.emulator.operations) == ({}, before)
+    bench.emulator.unplug()
+    with pytest.raises(ArrayError, match="did not follow"):
+        client.exclude([1])
+
+
+def test_an_array_that_was_found_parked_is_connected_only_by_a_command_that_says_so(bench):
+    client = bench.build(on_stop="park").start()
+    client.exclude([9])
+    client.apply([1, 2, 3])
+    bench.stop()
+
+    client = bench.start()
+    client.simulate(angles_deg=[0.0])
+    assert client.restore([9])["moved"] == client.exclude([1])["moved"] == 0
+    client.calibrate(0, snapshots=256)
+    assert (client.status()["state"], bench.relays()) == ("drifted", set())
+    bench.emulator.stick("row4")
+    with pytest.raises(ArrayError, match="parked"):
+        client.apply(routing=[{"element": 8, "receiver": 3}])
+    assert bench.relays() == set()
+    assert {"element": 8, "receiver": 3} in client.status()["excluded_paths"]
+
+
+def test_the_bound_keeps_its_grid_and_claims_no_stale_proof_after_a_restart(bench):
+    client = bench.build().start()
+    selected = client.select(4, delta_min=1.0)
+    client.exclude([min(set(range(16)) - set(selected["elements"]))])
+    bench.stop()
+    figures = bench.start().status()["figures"]
+    assert (figures["worst_crb"], figures["proven_optimal"]) == (selected["worst_crb"], None)
+
+
+def test_two_elements_found_on_one_receiver_are_reported_and_left(bench):
+    bench.build(on_start="restore")
+    with socket.create_connection(
+        ("127.0.0.1", int(bench.emulator.address.split("::")[2]))
+    ) as link:
+        link.sendall(b"ROUT:CLOS (@1101,1102);*OPC?\n")
+        link.recv(16)
+    status = bench.start().status()
+    assert (status["elements"], status["also_connected"]) == ([], [0, 1])
+    assert bench.relays() == {(0, 0), (1, 0)}

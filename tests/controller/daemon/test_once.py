@@ -133,3 +133,15 @@ def test_a_client_works_on_both_sides_of_a_fork(bench):
     child.join(60)
     assert child.exitcode == 0
     assert client.status()["elements"] == [2]
+
+
+def test_only_the_latest_keys_and_jobs_are_kept(bench):
+    client = bench.build("sim").start()
+    first = client.submit("park", idempotency_key="0")
+    for number in range(1, 1001):
+        client.wait(client.submit("park", idempotency_key=str(number)))
+    assert len(client.call("job.list")["jobs"]) == 256
+    with pytest.raises(ArrayError, match="no job"):
+        client.wait(first)
+    assert client.park(idempotency_key="1")["replayed"]
+    assert "replayed" not in client.park(idempotency_key="0")

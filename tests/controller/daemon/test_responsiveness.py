@@ -104,3 +104,35 @@ def test_a_terminal_that_nobody_reads_does_not_freeze_the_daemon():
         assert daemon.wait(60) == 0
     os.close(unread)
     os.close(blocked)
+
+
+def test_a_long_search_holds_up_no_exclusion_and_a_full_queue_of_them_says_busy(bench):
+    client = bench.build("sim", elements=64, receivers=16).start()
+    client.select(16)
+    running = client.submit("select", **ENDLESS)
+    wait_until(lambda: client.call("job.wait", id=running)["progress"], 60)
+    for _ in range(8):
+        client.submit("select", **ENDLESS)
+    with pytest.raises(ArrayError, match="8 requests already wait for the solver"):
+        client.select(12)
+    assert 0 not in client.exclude([0])["elements"]
+
+
+def test_a_search_that_nobody_waits_for_gives_way_and_a_park_outlasts_one(bench):
+    client = bench.build("sim", elements=64, receivers=16).start()
+    abandoned = client.submit("select", **ENDLESS)
+    wait_until(lambda: client.call("job.wait", id=abandoned)["progress"], 60)
+    overtaken = client.submit("select", m=16)
+    client.park()
+    client.call("job.wait", id=abandoned, renew=True, deadline_s=client.status()["clock_s"] + 1)
+    for job, cause in ((abandoned, "expired"), (overtaken, "parked while")):
+        with pytest.raises(ArrayError, match=cause):
+            client.wait(job)
+    assert client.status()["elements"] == []
+
+
+def test_a_progress_callback_that_raises_calls_the_job_off(bench):
+    client = bench.build("sim", elements=64, receivers=16).start()
+    with pytest.raises(ZeroDivisionError):
+        client.select(**ENDLESS, progress=lambda _: 1 / 0)
+    wait_until(lambda: client.call("job.list")["jobs"][0]["state"] == "cancelled")

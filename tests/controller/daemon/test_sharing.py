@@ -227,3 +227,12 @@ def test_systemd_hears_of_readiness_life_and_the_stop(bench, monkeypatch):
         assert [manager.recv(64) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
         assert bench.stop() == 0
         assert b"STOPPING=1" in iter(lambda: manager.recv(64), None)
+
+
+def test_a_lease_is_granted_only_when_the_relays_have_stopped_moving(bench):
+    client = bench.build(timeout_s=2, poll_interval_s=3600).start()
+    bench.emulator.lose_reply(after=1)
+    job = client.submit("apply", elements=[1])
+    wait_until(lambda: client.status()["state"] == "switching" or bench.emulator.operations)
+    with bench.client().lease():
+        assert client.call("job.wait", id=job)["state"] != "running"
