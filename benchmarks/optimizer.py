@@ -123,6 +123,8 @@ def cache_hit():
         "Cache.get": lambda: Cache(cache_path()).get(Problem(128, 32)),
         "the whole report": lambda: plan(SelectRequest(m=32), Layout(128), cache_only=True),
     }
+    cold_s = timed(hits["Cache.get"])[1]
+    print(f"the very first hit of a process, which warms up its libraries: {1000 * cold_s:.2f} ms")
     for name, hit in hits.items():
         first, repeated = [], []
         for _ in range(300):

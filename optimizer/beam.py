@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .scan import Curve, Floats, least, power, rotations, steps
+from .scan import Curve, Floats, least, rotations, steps
 
 _FLOOR = 1e-15
 _BLOCK = 1 << 18
@@ -29,10 +29,9 @@ def peak_db(positions: Floats, low: float, high: float) -> tuple[float, float]:
     count = len(positions)
     x = positions - positions.sum() / count
 
-    def negated_level(starts: Floats, step: float, points: int) -> tuple[Floats, Floats]:
-        level = np.sqrt(power(rotations(starts, x) @ steps(x, step, points))) / count
-        return -level, np.ones(level.shape)
+    def negated_level(starts: Floats, step: float, points: int) -> tuple[Floats, None]:
+        return np.abs(rotations(starts, x).dot(steps(x, step, points))) / -count, None
 
     # The magnitude of a sum bends downwards no more sharply than the sum itself bends.
-    value, phase = least(Curve(x, negated_level, float(x @ x) / count), low, high)
+    value, phase = least(Curve(x, negated_level, float(x.dot(x)) / count), low, high)
     return 20 * math.log10(min(max(-value, _FLOOR), 1.0)), phase

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .scan import Complexes, Curve, Floats, least, power, rotations, steps
+from .scan import Complexes, Curve, Floats, least, rotations, steps
 
 ALIASED = 1e-12
 """Two sources alias when the spread, per element, is below this."""
@@ -59,9 +59,9 @@ def least_on_interval(positions: Floats, low: float, high: float) -> tuple[float
         if alias <= high * (1 + 1e-12):
             return 0.0, min(max(alias, low), high)
     x = positions - positions.sum() / len(positions)
-    size = np.abs(x)
+    size, variance = np.abs(x), float(x.dot(x))
     # spread * (J - t) = (sum x^2 - t) (M - |z|^2 / M) - |y|^2, differentiated twice termwise.
-    curvature = 2 * float((x @ x) ** 2 + size.sum() * (size @ (x * x)))
+    curvature = 2 * (variance**2 + float(size.sum() * size.dot(x * x)))
     curve = Curve(x, partial(_sample, x), curvature, partial(_floors, x), faint=1e-3 * len(x))
     return least(curve, low, high)
 
@@ -123,11 +123,11 @@ def _squares(rows: Complexes) -> Floats:
 def _sample(x: Floats, starts: Floats, step: float, points: int) -> tuple[Floats, Floats]:
     """J and the spread at some steps from every start, by the paper's sums z and y."""
     coarse, fine = rotations(starts, x), steps(x, step, points)
-    count, variance = len(x), float(x @ x)
-    spread = count - power(coarse @ fine) / count
-    values = variance - power((coarse * x) @ fine) / np.maximum(spread, ALIASED)
+    count, variance = len(x), float(x.dot(x))
+    spread = count - np.abs(coarse.dot(fine)) ** 2 / count
+    values = variance - np.abs((coarse * x).dot(fine)) ** 2 / np.maximum(spread, ALIASED)
     cancelled = (values * spread < 1e-5 * variance * count) | (spread < 1e-5 * count)
-    if cancelled.any():
+    if np.count_nonzero(cancelled):
         rows, columns = np.nonzero(cancelled)
         block = max(1, _BLOCK // count)
         for start in range(0, len(rows), block):

@@ -129,15 +129,17 @@ class Problem:
         if self.continuous:
             deltas = ["interval", *_rounded(grid.interval)]
         elif grid.unevenness < 2e-11:
-            deltas = ["even", str(len(grid.deltas)), *_rounded(grid.deltas[[0, -1]].tolist())]
+            ends = grid.deltas.item(0), grid.deltas.item(-1)
+            deltas = ["even", str(len(grid.deltas)), *_rounded(ends)]
         else:
             deltas = ["listed", *_rounded(grid.deltas.tolist())]
         cap = self.max_sidelobe_db
+        uniform = self.positions is None or (self.x == np.arange(self.n)).all()
         parts = [
             self.n,
             self.m,
             deltas,
-            None if (self.x == np.arange(self.n)).all() else (self.x.round(12) + 0.0).tolist(),
+            None if uniform else (self.x.round(12) + 0.0).tolist(),
             sorted(self.unusable),
             self.require,
             None if cap is None else _rounded([cap + 0.0, *grid.sidelobes]),

@@ -33,8 +33,9 @@ class Curve:
     """A function f of phase, with a weight w >= 0, for elements at the centred positions `x`."""
 
     x: Floats
-    sample: Callable[[Floats, float, int], tuple[Floats, Floats]]
-    """f and w at some steps (columns) from every start (rows), given starts, step and count."""
+    sample: Callable[[Floats, float, int], tuple[Floats, Floats | None]]
+    """f and w at some steps (columns) from every start (rows), given starts, step and count.
+    None stands for a weight of 1."""
     curvature: float
     """Bounds the second derivative of w (f - t) from above, for any t that f takes."""
     floors: Callable[[Floats, Floats, float], Floats] | None = None
@@ -52,18 +53,14 @@ def rotations(first: Floats, second: Floats) -> Complexes:
 
 def steps(x: Floats, step: float, count: int) -> Complexes:
     """exp(j x k step) for every x (rows) and k from 0 to count - 1, with one exponential each."""
-    table = np.empty((count, len(x)), dtype=complex)
-    table[0], table[1:] = 1, np.exp(1j * step * x)
-    return table.cumprod(axis=0).T
-
-
-def power(values: Complexes) -> Floats:
-    return values.real**2 + values.imag**2
+    table: Complexes = np.exp(1j * step * x)[:, None].repeat(count, axis=1)
+    table[:, 0] = 1
+    return np.multiply.accumulate(table, axis=1, out=table)
 
 
 def least(curve: Curve, low: float, high: float) -> tuple[float, float]:
     """The smallest value of the curve between `low` and `high`, and where it is taken."""
-    count = len(curve.x)
+    count, bend = len(curve.x), math.sqrt(curve.curvature / 2)
     # Sampling as a square lets the samplers factor each exponential into a matrix product.
     side = math.isqrt(int((curve.x[-1] - curve.x[0]) * (high - low))) + 1
     span = (high - low) / side
@@ -74,16 +71,16 @@ def least(curve: Curve, low: float, high: float) -> tuple[float, float]:
         width = span / parts
         values, weights = curve.sample(starts, width, parts + 1)
         row, column = divmod(int(values.argmin()), parts + 1)
-        if values[row, column] < best:
-            best, where = float(values[row, column]), float(starts[row] + column * width)
+        if (value := values.item(row, column)) < best:
+            best, where = value, starts.item(row) + column * width
         level = best - TOLERANCE * abs(best)
-        room = np.sqrt(weights * (values - level))
-        doubtful = room[:, :-1] + room[:, 1:] < width * math.sqrt(curve.curvature / 2)
-        rows, columns = doubtful.nonzero()
-        if not len(rows) or width < 1e-14 * high:
+        room = np.sqrt(values - level if weights is None else weights * (values - level))
+        doubtful = room[:, :-1] + room[:, 1:] < width * bend
+        if not (doubts := np.count_nonzero(doubtful)) or width < 1e-14 * high:
             continue
 
-        if len(rows) > _MANY:
+        if doubts > _MANY:
+            weights = np.ones(values.shape) if weights is None else weights
             if curve.floors is not None:
                 doubtful &= curve.floors(values, weights, width) < level
             faint = doubtful & (np.minimum(weights[:, :-1], weights[:, 1:]) < curve.faint)
@@ -96,7 +93,7 @@ def least(curve: Curve, low: float, high: float) -> tuple[float, float]:
             ends = np.minimum(values[rows, columns], values[rows, columns + 1])
             lowest = np.argsort(ends)[: min(max(_MAX_FAINT_TERMS // count, 16), 1024)]
             doubtful[rows[lowest], columns[lowest]] = True
-            rows, columns = doubtful.nonzero()
+        rows, columns = doubtful.nonzero()
         cells, batch = starts[rows] + columns * width, min(_MAX_TERMS // count, 4096)
         pending += [(cells[at : at + batch], width, _PARTS) for at in range(0, len(cells), batch)]
     return best, min(where, high)
