@@ -112,7 +112,8 @@ def _message(error: Any) -> str:
 
 
 def _field_problem(problem: dict[str, Any]) -> str:
-    where = ".".join(map(str, problem["loc"]))[:80]
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in problem["loc"])
+    where = "".join(steps).removeprefix(".")[:80]
     if problem["type"] == "extra_forbidden":
         return f"there is no parameter {where}"
     cause: str = problem["msg"].removeprefix("Value error, ")

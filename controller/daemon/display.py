@@ -19,6 +19,7 @@ _FIGURES = (
     "gap",
     "proven_optimal",
 )
+_PATHS_NAMED = 8
 _UNKNOWN = dict.fromkeys(("elements", "mask", "routing", "also_connected", "verified"))
 
 
@@ -35,8 +36,10 @@ def exclusion_fields(memory: Memory) -> Result:
 
 def exclusion_words(memory: Memory) -> str:
     elements, paths = memory.excluded_elements, memory.excluded_paths
+    shown = [f"{element}:{receiver}" for element, receiver in paths[:_PATHS_NAMED]]
+    more = f" and {len(paths) - len(shown)} more" if len(paths) > len(shown) else ""
     parts = [named("element", elements)] if elements else []
-    parts += [f"paths of {named('element', {path[0] for path in paths})}"] if paths else []
+    parts += [f"path{'s' * (len(paths) > 1)} {' '.join(shown)}{more}"] if paths else []
     return f"excluded: {'; '.join(parts) or 'nothing'}"
 
 
@@ -110,10 +113,12 @@ class Display:
         )
 
     def _announce_selection(self, state: str, task: Task | None) -> None:
-        elements = self._shown["elements"]
-        what = "state unknown" if elements is None else f"{len(elements)} connected"
+        elements, others = self._shown["elements"], self._shown["also_connected"]
         client, method = (task.client, task.method) if task else (None, None)
-        message = f"{what}, after {method} for {client}" if task else f"{what}, as read back"
+        message = "the state of the switches is unknown"
+        if elements is not None:
+            message = f"{len(elements)} selected" + (f", {len(others)} attached" if others else "")
+            message += f", after {method} for {client}" if task else ", as read back"
         self._bulletin.announce(
             "selection", message, state=state, client=client, method=method, **self._shown
         )

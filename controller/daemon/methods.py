@@ -41,7 +41,7 @@ METHODS = {
         "What is connected, as last read back.",
         "state elements routing also_connected verified figures wanted excluded_elements "
         "excluded_paths devices array leased_by warnings events_endpoint boot_id sequence clock_s "
-        "protocol",
+        "protocol emulated",
     ),
     "select": Method(
         Kind.COMMAND,

@@ -49,7 +49,7 @@ class Pursuit:
             except (ValueError, ArrayError) as error:
                 if not faults or classify(error).code not in _DEAD_ENDS:
                     raise
-                message = f"{faults[-1]}; that path is now excluded, and without it: {error}"
+                message = f"{faults[-1]}. What it blocks is excluded until `restore`, and {error}"
                 raise SwitchingError(message, faults[-1].outcome) from None
         extra = {} if before is None else cost(before, report) | exclusion_fields(goal)
         if faults:

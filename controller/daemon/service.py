@@ -73,6 +73,8 @@ def serve(
         bulletin.show(
             events_endpoint=address_of(sockets.events), array=config.array.model_dump() | array
         )
+        bulletin.show(emulated=emulated)
+        bulletin.warn("emulated", "a rehearsal: the instruments are emulated" if emulated else None)
         _fit_to_wiring(store, config, bulletin)
         keeper = Keeper(rig.board, store, planner, Display(rig.board, bulletin))
         commands = Commands(keeper, planner)

@@ -36,6 +36,7 @@ def test_a_script_finds_the_daemon_and_the_nearest_marker_wins(simulated_array):
 @pytest.mark.simulated_array(config="bench.toml")
 def test_a_config_is_emulated_by_a_daemon_of_its_own(simulated_array):
     assert simulated_array.status()["array"]["elements"] == 8
+    assert simulated_array.status()["emulated"]
     assert simulated_array.apply([0, 3, 4, 7])["verified"] == "register"
     assert simulated_array.estimate()["angles_deg"] == pytest.approx([-5], abs=0.1)
 """
