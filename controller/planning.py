@@ -91,8 +91,8 @@ def plan(
 ) -> dict[str, Any] | None:
     """The report of `optimize`, within the request's time limit in all.
 
-    With `cache_only` nothing is solved, and None says that solving is needed. Trouble with the
-    cache never costs an answer: it becomes a warning, of the call that solves.
+    With `cache_only` nothing is solved, and None says that solving is needed, and trouble with the
+    cache is a CacheError. Otherwise such trouble never costs an answer: it becomes a warning.
     """
     if cache_only:
         return _recall(request, layout)
@@ -227,14 +227,11 @@ def _recall(request: SelectRequest, layout: Layout) -> dict[str, Any] | None:
         return None
     problem = problem_of(request, layout, request.m)
     cache, method, seed = Cache(cache_path(), on_damage=None), request.method, request.seed
-    try:
-        selection = cache.get(problem, method, seed=seed, time_limit_s=request.time_limit_s)
-        if selection is None:
-            return None
-        unwired = crossbar_of(problem)
-        crossbar = cache.get(unwired, method, seed=seed) if unwired else None
-    except CacheError:
+    selection = cache.get(problem, method, seed=seed, time_limit_s=request.time_limit_s)
+    if selection is None:
         return None
+    unwired = crossbar_of(problem)
+    crossbar = cache.get(unwired, method, seed=seed) if unwired else None
     return _report(request, problem, selection, crossbar, cached=True)
 
 

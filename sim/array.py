@@ -90,7 +90,7 @@ class SimulatedArray:
             gains *= 10 ** (scene.gain_error_db * gain / 20)
             gains *= np.exp(1j * np.radians(scene.phase_error_deg) * phase)
         gains[:, list(scene.dead_elements)] = 0
-        gains[_index(scene.dead_paths)] = 0
+        gains[_index([(path.element, path.receiver) for path in scene.dead_paths])] = 0
         return gains
 
     @cached_property

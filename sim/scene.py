@@ -12,6 +12,13 @@ _Level = Annotated[float, Field(strict=True, ge=-200, le=200)]
 _Index = Annotated[int, Field(strict=True, ge=0)]
 
 
+class _Path(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    element: _Index
+    receiver: _Index
+
+
 class Scene(BaseModel):
     """The `[sim]` table of the config, and the parameters of `simulate`."""
 
@@ -61,8 +68,8 @@ class Scene(BaseModel):
     dead_elements: tuple[_Index, ...] = Field(
         default=(), description="Elements that deliver no signal, although their relays work."
     )
-    dead_paths: tuple[tuple[_Index, _Index], ...] = Field(
-        default=(), description="[element, receiver] pairs that deliver no signal."
+    dead_paths: tuple[_Path, ...] = Field(
+        default=(), description="Single paths that deliver no signal."
     )
 
     @model_validator(mode="after")
@@ -78,8 +85,8 @@ class Scene(BaseModel):
         """Raise ValueError if the scene names an element or receiver that the array lacks."""
         for key, kind, named, count in (
             ("dead_elements", "element", self.dead_elements, elements),
-            ("dead_paths", "element", [path[0] for path in self.dead_paths], elements),
-            ("dead_paths", "receiver", [path[1] for path in self.dead_paths], receivers),
+            ("dead_paths", "element", [path.element for path in self.dead_paths], elements),
+            ("dead_paths", "receiver", [path.receiver for path in self.dead_paths], receivers),
         ):
             if max(named, default=-1) >= count:
                 raise ValueError(

@@ -10,7 +10,7 @@ from .parameters import IntegerList, NumberList, stacked
 
 _FEWEST: dict[bool | None, str] = {
     True: "proven: no smaller M reaches the accuracy",
-    False: "not proven: with more time, a smaller M may reach the accuracy",
+    False: "not proven: a smaller M may reach the accuracy",
 }
 
 

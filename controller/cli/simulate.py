@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from .array_output import pairs
 from .connection import Connect, daemon_options
 from .output import json_option, print_fields, print_json
 from .parameters import IntegerList, NumberList, PathList, given
@@ -30,8 +31,6 @@ def simulate(connect: Connect, as_json: bool, **scene: Any) -> None:
       arrayctl simulate --angles-deg -20,15 --snr-db 10
       arrayctl simulate --angles-deg 0 --phase-error-deg 30
     """
-    if paths := scene["dead_paths"]:
-        scene["dead_paths"] = [[path["element"], path["receiver"]] for path in paths]
     with connect() as array:
         now = array.simulate(**given(scene))
     if as_json:
@@ -40,8 +39,10 @@ def simulate(connect: Connect, as_json: bool, **scene: Any) -> None:
         print_fields({key: _as_typed(value) for key, value in now.items()})
 
 
-def _as_typed(value: Any, separator: str = ",") -> str | None:
+def _as_typed(value: Any) -> str | None:
     """A value in the form that its option takes."""
     if isinstance(value, list):
-        return separator.join(str(_as_typed(each, ":")) for each in value) or "none"
+        return ",".join(str(_as_typed(each)) for each in value) or "none"
+    if isinstance(value, dict):
+        return pairs([value])
     return None if value is None else str(value).removesuffix(".0")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from pydantic_core import from_json
 
+from ...optimizer import CacheError
 from ..config import Config
 from ..errors import ArrayError, Code
 from ..planning import Layout, describe, layout_of, plan
@@ -56,7 +57,13 @@ class Planner:
         return self._described(elements, encode(request)) if elements else {}
 
     def cached(self, question: Question) -> Result | None:
-        report = self._proven.get(question) or plan(*self._problem(question), cache_only=True)
+        try:
+            report = self._proven.get(question) or plan(*self._problem(question), cache_only=True)
+        except CacheError:
+            # The solver names a damaged cache and sets it aside; without one, it is named here.
+            if self._config.daemon.on_cache_miss == "refuse":
+                raise
+            return None
         # Anything less than a proof may be bettered in the cache at any time, so is read anew.
         if report and report["proven_optimal"] and question not in self._proven:
             if len(self._proven) >= _REMEMBERED:

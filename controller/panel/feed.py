@@ -87,7 +87,7 @@ def _from_history(entry: Json) -> Json:
         return _line(entry, "fault", f"{command} failed: {entry['error']}")
     if "elements" in entry:
         count = len(entry["elements"])
-        return _line(entry, "selection", f"{count} elements connected, after {command}")
+        return _line(entry, "selection", f"{count} selected, after {command}")
     return _line(entry, "command", ": ".join(filter(None, (command, entry.get("message")))))
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from arrayctl.controller.config import load_config
 from arrayctl.controller.home import cache_path
+from arrayctl.optimizer import CacheError
 from arrayctl.controller.planning import Layout, describe, layout_of, plan
 from arrayctl.controller.planning_request import SelectRequest
 from arrayctl.drivers.router import route
@@ -89,7 +90,8 @@ def test_a_miss_solves_nothing_and_a_hit_loads_no_solver():
     assert plan(SelectRequest(m=32), Layout(128), cache_only=True) is None
     plan(SelectRequest(m=32), Layout(128))
     code = (
-        "import sys; from arrayctl.controller.planning import *; "
+        "import sys; from arrayctl.optimizer import CacheError
+from arrayctl.controller.planning import *; "
         "assert plan(SelectRequest(m=32), Layout(128))['cached']; print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
@@ -145,7 +147,8 @@ def test_any_accuracy_at_all_gets_an_answer():
 def test_damage_is_left_for_the_call_that_solves_which_names_it(home):
     home.mkdir()
     cache_path().write_bytes(b"junk" * 500)
-    assert plan(SelectRequest(m=4), Layout(8), cache_only=True) is None
+    with pytest.raises(CacheError, match="damaged"):
+        plan(SelectRequest(m=4), Layout(8), cache_only=True)
     assert "selections.sqlite.damaged-1" in plan(SelectRequest(m=4), Layout(8))["warnings"][-1]
 
 

@@ -104,7 +104,12 @@ def test_only_wired_paths_leak_and_at_the_stated_level():
 
 
 def test_dead_elements_and_paths_leave_only_noise():
-    source = array(angles_deg=[0], snr_db=10, dead_elements=[1], dead_paths=[[2, 2], [3, 0]])
+    source = array(
+        angles_deg=[0],
+        snr_db=10,
+        dead_elements=[1],
+        dead_paths=[{"element": 2, "receiver": 2}, {"element": 3, "receiver": 0}],
+    )
     assert covariance(source).diagonal().real == pytest.approx([1.1, 0.1, 0.1, 1.1], rel=0.03)
 
 
@@ -122,7 +127,7 @@ def test_no_sources_leave_only_noise():
         ({"powers_db": [0]}, "one power for each source"),
         ({"leakage_db": 40}, "less than or equal to 0"),
         ({"dead_elements": [8]}, "element 8 does not exist; this array has elements 0 to 7"),
-        ({"dead_paths": [[0, 4]]}, "receiver 4 does not exist"),
+        ({"dead_paths": [{"element": 0, "receiver": 4}]}, "receiver 4 does not exist"),
         ({"angle_deg": 3}, "angle_deg"),
     ],
 )

@@ -55,7 +55,10 @@ def test_simulate_prints_the_scene_as_its_options_take_it(daemon):
     fields = dict(line.split() for line in done.stdout.splitlines())
     assert (fields["angles_deg"], fields["dead_paths"]) == ("-20,15.5", "5:1,9:2")
     with Client(timeout_s=60) as client:
-        assert client.simulate()["dead_paths"] == [[5, 1], [9, 2]]
+        assert client.simulate()["dead_paths"] == [
+            {"element": 5, "receiver": 1},
+            {"element": 9, "receiver": 2},
+        ]
 
 
 def test_bad_input_is_one_line_and_status_2_and_an_absent_daemon_is_status_1(daemon):

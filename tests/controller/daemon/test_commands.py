@@ -127,3 +127,7 @@ def test_a_daemon_that_may_not_solve_serves_only_what_is_cached(bench):
     assert done.returncode == 0, done.stderr
     assert client.select(4)["cached"]
     assert 7 not in client.exclude([7])["elements"]
+
+    (bench.home / "selections.sqlite").write_bytes(b"junk" * 2000)
+    with pytest.raises(ArrayError, match=r"selections\.sqlite: the cache is damaged"):
+        client.select(3)

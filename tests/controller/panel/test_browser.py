@@ -91,7 +91,7 @@ def test_the_page_follows_the_array_and_its_controls_work_by_keyboard(page, benc
     with panel(bench.daemon.endpoint, "--control") as url:
         page.browser.get(url)
         page.shows("#figures", r"(?s)8 of 32.*0\.01254.*proven optimal.*-0\.6 dB")
-        page.shows("#events", "8 elements connected, after select")
+        page.shows("#events", "8 selected, after select")
         assert page.each("#elements .selected") == [
             f"{path['element']}\nR{path['receiver']}" for path in array.status()["routing"]
         ]

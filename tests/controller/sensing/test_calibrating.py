@@ -255,7 +255,12 @@ def test_calibrating_through_the_daemon_brings_back_the_bound_for_any_selection(
     with launch() as daemon, Client(daemon.endpoint, timeout_s=60) as array:
         remote = ["--endpoint", daemon.endpoint, "--timeout-s", 60]
         array.apply(elements=PAPER_64_16)
-        array.simulate(angles_deg=angles, gain_error_db=1, phase_error_deg=30, dead_paths=[[40, 3]])
+        array.simulate(
+            angles_deg=angles,
+            gain_error_db=1,
+            phase_error_deg=30,
+            dead_paths=[{"element": 40, "receiver": 3}],
+        )
         assert error_over_bound(array, 0.0015642922, 5) > 5
 
         array.simulate(angles_deg=[-15])
