@@ -8,11 +8,10 @@ import pytest
 
 from arrayctl.controller.config import load_config
 from arrayctl.controller.home import cache_path
-from arrayctl.optimizer import CacheError
 from arrayctl.controller.planning import Layout, describe, layout_of, plan
 from arrayctl.controller.planning_request import SelectRequest
 from arrayctl.drivers.router import route
-from arrayctl.optimizer import Impossible
+from arrayctl.optimizer import CacheError, Impossible
 from tests.optimizer import oracles
 from tests.support import run_json
 
@@ -90,8 +89,7 @@ def test_a_miss_solves_nothing_and_a_hit_loads_no_solver():
     assert plan(SelectRequest(m=32), Layout(128), cache_only=True) is None
     plan(SelectRequest(m=32), Layout(128))
     code = (
-        "import sys; from arrayctl.optimizer import CacheError
-from arrayctl.controller.planning import *; "
+        "import sys; from arrayctl.controller.planning import *; "
         "assert plan(SelectRequest(m=32), Layout(128))['cached']; print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
