@@ -1,7 +1,7 @@
 """One instrument whose link recovers by itself."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .errors import DeviceError, LinkError
 from .interface import Changes, Reading, SwitchDriver, Verification
@@ -10,8 +10,7 @@ FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 5.0
 
 
-@dataclass(frozen=True)
-class DeviceHealth:
+class DeviceHealth(NamedTuple):
     online: bool
     identity: str | None
     verified: Verification

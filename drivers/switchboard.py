@@ -25,7 +25,7 @@ class Connection:
     """What the switches were last read to connect."""
 
     routing: dict[int, int]
-    """The receiver of each selected element."""
+    """The receiver of each selected element, in the order of the elements."""
     elements: tuple[int, ...]
     also_connected: tuple[int, ...]
     """Other elements that are attached to a receiver, or may be where a position is unknown."""

@@ -28,6 +28,7 @@ class Bulletin:
         self._button.setblocking(False)
         self._posts: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
         self._fields: dict[str, Any] = {"protocol": PROTOCOL_VERSION, "boot_id": self.boot_id}
+        self._switches: Callable[[], dict[str, Any]] = dict
         self._warnings: dict[str, str] = {}
         self._encoded: bytes | None = None
         self._sequence = 0
@@ -53,6 +54,10 @@ class Bulletin:
         """Change fields of the status."""
         self.post(self._show, fields)
 
+    def portray(self, switches: Callable[[], dict[str, Any]]) -> None:
+        """Replace the status's fields about the switches. They are worked out only if asked for."""
+        self.post(self._portray, switches)
+
     def announce(self, kind: str, message: str, **fields: Any) -> None:
         """Publish an event, and log it."""
         self.post(self._announce, kind, sendable(message), fields)
@@ -70,7 +75,8 @@ class Bulletin:
 
     def status(self) -> bytes:
         if self._encoded is None:
-            self._encoded = encode(self._fields | {"warnings": [*self._warnings.values()]})[1:]
+            warnings = {"warnings": [*self._warnings.values()]}
+            self._encoded = encode(self._switches() | self._fields | warnings)[1:]
         return b'{"clock_s":%.6f,"sequence":%d,%b' % (now_s(), self._sequence, self._encoded)
 
     def heartbeat(self) -> dict[str, Any]:
@@ -78,6 +84,10 @@ class Bulletin:
 
     def _show(self, fields: dict[str, Any]) -> None:
         self._fields.update(fields)
+        self._encoded = None
+
+    def _portray(self, switches: Callable[[], dict[str, Any]]) -> None:
+        self._switches = switches
         self._encoded = None
 
     def _announce(self, kind: str, message: str, fields: dict[str, Any]) -> None:

@@ -25,7 +25,7 @@ class Commands:
         self._parks = 0
 
     def select(self, task: Task, asked: params.Select) -> Steps:
-        request = asked.model_dump(mode="json", exclude_unset=True, exclude={"dry_run"})
+        request = {key: getattr(asked, key) for key in sorted(asked.model_fields_set - {"dry_run"})}
         yield Lane.HARDWARE
         parks = self._parks
 
@@ -34,7 +34,7 @@ class Commands:
             if self._parks != parks:
                 raise ArrayError(Code.CANCELLED, "the array was parked while select was solving")
             goals.refuse_excluded(memory, asked.require)
-            return replace(memory, request=request, elements=())
+            return memory._replace(request=request, elements=())
 
         if asked.dry_run:
             return self._preview(*(yield from self._pursuit.plan(task, wish)))
@@ -46,7 +46,7 @@ class Commands:
 
         def wish(memory: Memory) -> Memory:
             goals.refuse_excluded(memory, elements, paths)
-            return replace(memory, request=None, elements=elements)
+            return memory._replace(request=None, elements=elements)
 
         yield Lane.HARDWARE
         if not (paths or asked.dry_run):
@@ -61,7 +61,7 @@ class Commands:
         self._parks += 1
         keeper = self._keeper
         connection = keeper.connect(task, ())
-        goal = replace(keeper.memory, request=None, elements=())
+        goal = keeper.memory._replace(request=None, elements=())
         if fault := park_fault(keeper, connection):
             # What could be parked is, and is meant to stay so; but this is no success to replay.
             with contextlib.suppress(ArrayError):

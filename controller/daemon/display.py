@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from ...drivers.switchboard import Connection, Switchboard
@@ -24,7 +24,7 @@ _UNKNOWN = dict.fromkeys(("elements", "mask", "routing", "also_connected", "veri
 
 
 def paths_of(connection: Connection) -> Paths:
-    return tuple(sorted(connection.routing.items()))
+    return tuple(connection.routing.items())
 
 
 def exclusion_fields(memory: Memory) -> Result:
@@ -58,19 +58,19 @@ class Display:
     def fields(self, connection: Connection | None) -> Result:
         if connection is None:
             return _UNKNOWN
-        mask = bytearray(b"0" * self._board.wiring.elements)
+        mask = ["0"] * self._board.wiring.elements
         for element in connection.elements:
-            mask[element] = ord("1")
+            mask[element] = "1"
         return {
             "elements": connection.elements,
-            "mask": mask.decode(),
+            "mask": "".join(mask),
             "routing": _paths_json(paths_of(connection)),
             "also_connected": connection.also_connected,
             "verified": connection.verified,
         }
 
-    def switching(self) -> None:
-        self._bulletin.show(state="switching", figures=None, **_UNKNOWN)
+    def switching(self, memory: Memory) -> None:
+        self._bulletin.portray(partial(_status_fields, "switching", _UNKNOWN, {}, memory))
 
     def show(
         self, state: str, fields: Result, figures: Result, memory: Memory, task: Task | None = None
@@ -78,15 +78,9 @@ class Display:
         """`task` is the command that led here; without one, this is what a reading found."""
         if (health := self._board.health()) != self._health:
             self._health = health
-            self._bulletin.show(devices={name: asdict(each) for name, each in health.items()})
+            self._bulletin.show(devices={name: each._asdict() for name, each in health.items()})
             self.warn("devices", "; ".join(each.error for each in health.values() if each.error))
-        self._bulletin.show(
-            state=state,
-            figures={name: figures.get(name) for name in _FIGURES} if figures else None,
-            wanted={"request": memory.request, "elements": [e for e, _ in memory.routing or ()]},
-            **fields,
-            **exclusion_fields(memory),
-        )
+        self._bulletin.portray(partial(_status_fields, state, fields, figures, memory))
         if fields is not _UNKNOWN:
             self.warn("drift", state == "drifted" and "the wanted selection is not in place")
             self.warn("stuck", (jammed := self._board.jammed) and f"stuck: {', '.join(jammed)}")
@@ -122,6 +116,16 @@ class Display:
         self._bulletin.announce(
             "selection", message, state=state, client=client, method=method, **self._shown
         )
+
+
+def _status_fields(state: str, fields: Result, figures: Result, memory: Memory) -> Result:
+    return {
+        "state": state,
+        "figures": {name: figures.get(name) for name in _FIGURES} if figures else None,
+        "wanted": {"request": memory.request, "elements": [e for e, _ in memory.routing or ()]},
+        **fields,
+        **exclusion_fields(memory),
+    }
 
 
 def _paths_json(paths: Iterable[tuple[int, int]]) -> list[dict[str, int]]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 
 from ...drivers.wiring import Wiring, named
 from ..errors import ArrayError, Code
@@ -56,13 +55,12 @@ def fitted(memory: Memory, wiring: Wiring) -> Memory:
     elements = tuple(each for each in memory.excluded_elements if each < wiring.elements)
     paths = tuple(filter(wired, memory.excluded_paths))
     if all(map(wired, memory.routing or ())) and max(memory.elements, default=0) < wiring.elements:
-        return replace(memory, excluded_elements=elements, excluded_paths=paths)
+        return memory._replace(excluded_elements=elements, excluded_paths=paths)
     return Memory(excluded_elements=elements, excluded_paths=paths)
 
 
 def excluding(memory: Memory, elements: Iterable[int], paths: Iterable[tuple[int, int]]) -> Memory:
-    return replace(
-        memory,
+    return memory._replace(
         excluded_elements=tuple(sorted({*memory.excluded_elements, *elements})),
         excluded_paths=tuple(sorted({*memory.excluded_paths, *paths})),
     )
@@ -70,9 +68,8 @@ def excluding(memory: Memory, elements: Iterable[int], paths: Iterable[tuple[int
 
 def restoring(memory: Memory, elements: tuple[int, ...], paths: Paths, everything: bool) -> Memory:
     if everything:
-        return replace(memory, excluded_elements=(), excluded_paths=())
-    return replace(
-        memory,
+        return memory._replace(excluded_elements=(), excluded_paths=())
+    return memory._replace(
         excluded_elements=tuple(each for each in memory.excluded_elements if each not in elements),
         excluded_paths=tuple(
             path for path in memory.excluded_paths if path not in paths and path[0] not in elements
@@ -98,6 +95,8 @@ def uses_excluded(memory: Memory, paths: Paths) -> bool:
 
 
 def refuse_excluded(memory: Memory, elements: Iterable[int], paths: Paths = ()) -> None:
+    if not (memory.excluded_elements or memory.excluded_paths):
+        return
     blocked = set(memory.excluded_elements).intersection(elements)
     blocked |= {element for element, _ in set(memory.excluded_paths).intersection(paths)}
     if blocked:

@@ -3,7 +3,6 @@
 import contextlib
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from ...drivers.errors import DeviceError, SwitchingError
@@ -77,7 +76,7 @@ class Keeper:
             task.moving = True
             task.check()
             task.acted = True
-            self.display.switching()
+            self.display.switching(self.memory)
 
         if self.found is None:
             try:
@@ -108,7 +107,7 @@ class Keeper:
         self.commits += 1
         self._report = report
         fields = self.display.fields(connection)
-        memory = replace(goal, routing=paths_of(connection), strays=connection.strays)
+        memory = goal._replace(routing=paths_of(connection), strays=connection.strays)
         result = report | fields | {"moved": connection.moved} | extra
         entry = {"elements": connection.elements, "moved": connection.moved}
         try:
@@ -131,8 +130,8 @@ class Keeper:
             {*goal.excluded_elements, *goal.excluded_paths}
         ):
             self._report = {}  # Its lower bound held only without what is now allowed again.
-        memory = replace(
-            memory, excluded_elements=goal.excluded_elements, excluded_paths=goal.excluded_paths
+        memory = memory._replace(
+            excluded_elements=goal.excluded_elements, excluded_paths=goal.excluded_paths
         )
         entry = {"message": exclusion_words(memory)}
         try:
@@ -179,8 +178,7 @@ class Keeper:
         remembered = self.memory.routing
         connection = self.board.adopt(dict(one_to_one(found) if remembered is None else remembered))
         if remembered is None:
-            self._store.memory = replace(
-                self.memory,
+            self._store.memory = self.memory._replace(
                 elements=connection.elements,
                 routing=paths_of(connection),
                 strays=connection.strays,

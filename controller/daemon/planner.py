@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pydantic_core import from_json
 
@@ -19,8 +19,7 @@ from .tasks import Lane, Lanes, Result, Task
 _REMEMBERED = 256
 
 
-@dataclass(frozen=True)
-class Question:
+class Question(NamedTuple):
     request: bytes
     """The params of `select`, as JSON."""
     excluded_elements: tuple[int, ...]

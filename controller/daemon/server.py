@@ -28,9 +28,10 @@ class Server:
         self._readers: dict[Any, Callable[[], object]] = {
             sockets.commands: self._take_request,
             sockets.events: self._greet_subscriber,
-            sockets.gate: sockets.guard_the_gate,
             bulletin.doorbell.fileno(): partial(bulletin.doorbell.recv, 4096),
         }
+        if sockets.access.secret_key:
+            self._readers[sockets.gate] = sockets.guard_the_gate
         self._watched = [(source, int(zmq.POLLIN)) for source in self._readers]
 
     def run_until(self, done: Callable[[], object], *each_tick: Callable[[], None]) -> None:

@@ -16,7 +16,7 @@ from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 from pydantic_core import from_json
@@ -37,8 +37,9 @@ _DAMAGE_CODES = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_E
 Paths = tuple[tuple[int, int], ...]
 
 
-@dataclass(frozen=True)
-class Memory:
+class Memory(NamedTuple):
+    """A tuple, because each command makes two new ones, and these are quick to copy."""
+
     request: dict[str, Any] | None = None
     """The params of the last `select`, if that came after the last `apply` or `park`."""
     elements: tuple[int, ...] = ()
@@ -105,7 +106,11 @@ class Store:
             self.memory = memory or self.memory
             self._relays.update(operations)
             self._history.append(told := encode(entry))
-            rest = {"memory": vars(self.memory), "operations": operations or {}, "receipt": receipt}
+            rest = {
+                "memory": self.memory._asdict(),
+                "operations": operations or {},
+                "receipt": receipt,
+            }
             self._unsaved.append(b'{"entry":%b,%b' % (told, encode(rest)[1:]))
             self._save()
 
