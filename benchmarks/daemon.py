@@ -76,7 +76,7 @@ def latency(array: Client, plain: zmq.Socket, echo: zmq.Socket) -> None:
 
 
 def memory(daemon: Daemon, plain: zmq.Socket) -> None:
-    """The latency run has filled the history, the one thing that is meant to grow."""
+    """A first pass fills what is bounded: the history, the keys and SQLite's page cache."""
     process = psutil.Process(daemon.process.pid)
     sizes = []
     for number in range(100_001):
@@ -137,6 +137,7 @@ def main() -> None:
                 fallback(array)
                 latency(array, plain, echo)
                 start_up(daemon.endpoint)
+                memory(daemon, plain)
                 memory(daemon, plain)
             finally:
                 server.kill()

@@ -110,14 +110,17 @@ def bench(
         "rows": rows,
         "warnings": [*problem.grid.warnings, *warnings],
     }
-    (print_json if as_json else _print)(report)
-    if csv:
-        write_whole({csv: csv_bytes(rows)})
-    if plot:
-        from ...sim import plots
+    try:
+        (print_json if as_json else _print)(report)
+    finally:
+        # A closed pipe must not cost the files, nor a full disk the table.
+        if csv:
+            write_whole({csv: csv_bytes(rows)})
+        if plot:
+            from ...sim import plots
 
-        figure = plots.bench(report, _title(report))
-        write_whole({plot: plots.encode(figure, plot.suffix.lower()[1:])})
+            figure = plots.bench(report, _title(report))
+            write_whole({plot: plots.encode(figure, plot.suffix.lower()[1:])})
 
 
 def _names(selections: str, elements: list[int] | None) -> list[str]:
