@@ -11,13 +11,16 @@ const PARAMS = {
   park: () => ({}),
 };
 let shownRequest;
-
-function say(text, failed) {
-  setText("outcome", text);
-  byId("outcome").className = failed ? "bad" : "";
-}
+let latestControl;
 
 async function send(control) {
+  latestControl = control;
+  // A slow answer to an earlier control must not pass for the outcome of a later one.
+  const say = (text, failed) => {
+    if (control !== latestControl) return;
+    setText("outcome", text);
+    byId("outcome").className = failed ? "bad" : "";
+  };
   say(`Waiting for ${control.method}…`, false);
   try {
     const headers = { ...OUR_HEADER, "Content-Type": "application/json" };

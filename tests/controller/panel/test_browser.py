@@ -42,8 +42,8 @@ class Page:
         ActionChains(self.browser).send_keys(*keys).perform()
 
     def enter(self, selector, *keys):
-        self.find(selector).clear()
-        self.find(selector).send_keys(*keys)
+        # Typed over, as a person would: clear() takes the focus away, and the page may refill it.
+        self.find(selector).send_keys(Keys.CONTROL, "a", Keys.NULL, *keys)
 
 
 @pytest.fixture(scope="module")
