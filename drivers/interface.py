@@ -27,6 +27,11 @@ Trace = Callable[[str], None]
 """Receives one printable line for each run of bytes sent or received."""
 
 
+def closed(position: str | None) -> tuple[str, ...]:
+    """How a switch reads when it is in this position."""
+    return () if position is None else (position,)
+
+
 @dataclass(frozen=True)
 class Switch:
     """Anything that is in at most one position at a time, with the positions that are wired."""

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 
-from .interface import Changes, Reading, SwitchDriver
-from .sequencing import Moves, Rests, after, closed, crowded, sequence
+from .interface import Changes, Reading, SwitchDriver, closed
+from .sequencing import Moves, Rests, after, crowded, sequence
 from .wiring import UNKNOWN, Pair, SignalPath, State, SwitchId, Wiring
 
 Selection = tuple[Pair, ...]

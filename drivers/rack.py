@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 
 from .device import Device
 from .errors import DeviceError, LinkError
-from .interface import SwitchDriver
+from .interface import SwitchDriver, closed
 from .plans import Attachment, Plan, Planner, Readings, Stage, Step
-from .sequencing import Moves, closed, crowded, hazards, still_needed
+from .sequencing import Moves, crowded, hazards, still_needed
 from .wiring import UNKNOWN, Pair, State, SwitchId, Wiring, named
 
 _MAX_CAUSES = 4

@@ -11,6 +11,7 @@ from itertools import combinations, count
 from operator import attrgetter
 
 from .errors import WiringError
+from .interface import closed
 from .wiring import UNKNOWN, SignalPath, State, SwitchId, Wiring, grouped, independent, named
 
 Moves = dict[SwitchId, str | None]
@@ -20,10 +21,6 @@ Rests = Mapping[SwitchId, str | None]
 """For each switch that can connect nothing, its park position, or None to open it."""
 
 _MAX_SEARCH_STATES = 20_000
-
-
-def closed(position: str | None) -> tuple[str, ...]:
-    return () if position is None else (position,)
 
 
 def after(state: State, moves: Moves) -> State:

@@ -9,7 +9,16 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from ..drivers.errors import DeviceError, LinkError
-from ..drivers.interface import Changes, Family, Reading, Starter, Switch, Trace, Verification
+from ..drivers.interface import (
+    Changes,
+    Family,
+    Reading,
+    Starter,
+    Switch,
+    Trace,
+    Verification,
+    closed,
+)
 
 HISTORY_CALLS = 1000
 _NAME = re.compile(r"[a-z0-9][a-z0-9_. -]{0,63}")
@@ -77,7 +86,7 @@ class SimSwitch:
         return [
             f"open {switch}" if position is None else f"set {switch} {position}"
             for switch, position in changes.items()
-            if before.get(switch) != (() if position is None else (position,))
+            if before.get(switch) != closed(position)
         ]
 
     def set_positions(self, changes: Changes) -> None:
@@ -150,9 +159,9 @@ class SimSwitch:
 
 
 def _passed_through(state: _Positions, moves: _Positions) -> Iterator[Reading]:
-    for switch, closed in moves.items():
-        if state[switch] != closed:
-            if state[switch] and closed:
+    for switch, wanted in moves.items():
+        if state[switch] != wanted:
+            if state[switch] and wanted:
                 yield state | {switch: ()}
-            state = state | {switch: closed}
+            state = state | {switch: wanted}
             yield state

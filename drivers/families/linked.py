@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 from pydantic import Field
 
 from ..errors import DeviceError, LinkError
-from ..interface import Changes, Family, Reading, Switch, Trace, Verification
+from ..interface import Changes, Family, Reading, Switch, Trace, Verification, closed
 from ..links import LinkSettings
 from ..links.link import printable
 
@@ -183,11 +183,6 @@ class LinkedDriver(ABC, Generic[Settings]):
                 raise ValueError(f"{self.link.label}: {name} has no off state")
             if position is not None and position not in self.switches[name].positions:
                 raise ValueError(f"{self.link.label}: {name} has no wired position {position!r}")
-
-
-def closed(position: str | None) -> tuple[str, ...]:
-    """How a switch reads when it is in this position."""
-    return () if position is None else (position,)
 
 
 def still_needed(before: Reading, changes: Changes) -> Changes:
